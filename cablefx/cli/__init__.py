@@ -1,0 +1,1 @@
+"""The commands, with their progress, signals and exit status."""

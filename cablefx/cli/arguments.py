@@ -1,0 +1,139 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from cablefx.support.errors import InputError
+from cablefx.support.version import VERSION
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="cablefx",
+        description="Solve the time-fractional Cable equation.",
+        epilog="Exit status: 0 done, 1 failed while running, 2 bad input, 75 stopped with a checkpoint.",
+    )
+    parser.add_argument("--version", action="version", version=f"cablefx {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(
+        name: str, purpose: str, *, case: bool = False, output: str = ""
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if case:
+            sub.add_argument("case", nargs="?", type=Path, metavar="CASE.toml")
+            sub.add_argument(
+                "--set",
+                action="extend",
+                nargs="+",
+                default=[],
+                metavar="KEY=VALUE",
+                help="change a key of the case, as in time.steps=400",
+            )
+        if output:
+            sub.add_argument(
+                "--output",
+                type=Path,
+                metavar="DIR",
+                help=f"the folder to write to (default: {output})",
+            )
+        return sub
+
+    run = command(
+        "run",
+        "Solve a case. Without one, run a built-in example.",
+        case=True,
+        output="results/CASE",
+    )
+    unfinished = run.add_mutually_exclusive_group()
+    unfinished.add_argument(
+        "--resume", action="store_true", help="continue from the checkpoint, if there is one"
+    )
+    unfinished.add_argument(
+        "--overwrite", action="store_true", help="discard an unfinished run's checkpoint"
+    )
+    run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+    init = command(
+        "init", "Write a commented case file to start from.", output="the current folder"
+    )
+    init.add_argument(
+        "example", nargs="?", metavar="EXAMPLE", help="its name; without one, they are listed"
+    )
+
+    command("check", "Validate a case and describe it, without solving.", case=True)
+
+    converge = command(
+        "converge", "Refine a case, and report errors and orders.", case=True, output="results/CASE"
+    )
+    converge.add_argument(
+        "--in", dest="direction", required=True, type=str.lower, choices=("time", "space")
+    )
+    converge.add_argument(
+        "--levels",
+        type=int,
+        default=4,
+        help="the number of runs, the case's own first (default: 4)",
+    )
+
+    paper = command("paper", "Recompute the published tables.", output="results/paper")
+    paper.add_argument(
+        "--table",
+        action="extend",
+        nargs="+",
+        type=int,
+        choices=range(1, 11),
+        metavar="N",
+        help="only these, of 1 to 10",
+    )
+    paper.add_argument(
+        "--figures",
+        action="store_true",
+        help="draw the paper's figures; tables only if --table names some",
+    )
+
+    plot = command(
+        "plot", "Draw pictures of a run, or overlay the traces of several.", output="the first DIR"
+    )
+    plot.add_argument("folders", nargs="+", type=Path, metavar="DIR")
+    plot.add_argument(
+        "--loglog", action="store_true", help="logarithmic axes for traces, to show power-law tails"
+    )
+    plot.add_argument(
+        "--time",
+        type=float,
+        metavar="T",
+        help="show the field nearest this time (default: the last)",
+    )
+    plot.add_argument("--animate", action="store_true", help="also write field.gif")
+
+    weights = command(
+        "weights", "Show the weights, positivity and stability of a formula.", output="none"
+    )
+    weights.add_argument("--family", type=str.lower, choices=("fbt", "fbn"), default="fbt")
+    weights.add_argument(
+        "--alpha", type=float, default=0.5, help="the order, 1 - gamma or 1 - kappa (default: 0.5)"
+    )
+    weights.add_argument("--theta", type=float, default=0.0, help="(default: 0)")
+    weights.add_argument("--count", type=int, default=10, help="how many weights (default: 10)")
+    return parser
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Parse the command line."""
+    arguments = _parser().parse_args(argv)
+    if "case" in arguments and arguments.case is None:
+        if arguments.set and "=" not in arguments.set[-1] and len(arguments.set) > 1:
+            arguments.case = Path(arguments.set.pop())  # It followed --set.
+        elif arguments.command != "run":
+            raise InputError(
+                f"the case file is missing. Write `cablefx {arguments.command} CASE.toml`."
+            )
+    return arguments

@@ -1,0 +1,57 @@
+"""What the commands print. Only rank 0 does."""
+
+import sys
+import time
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Any
+
+
+class Console:
+    """Lines are flushed at once: under mpirun nothing is line-buffered."""
+
+    def __init__(self, rank: int, *, quiet: bool = False) -> None:
+        self.is_root, self.speaks = rank == 0, rank == 0 and not quiet
+
+    def say(self, *lines: str) -> None:
+        """Print information."""
+        if self.speaks:
+            print(*lines, sep="\n", flush=True)
+
+    def warn(self, notes: Iterable[str]) -> None:
+        """Print warnings, even when quiet."""
+        for note in notes if self.is_root else ():
+            print(f"cablefx: warning: {note}", file=sys.stderr, flush=True)
+
+
+class Progress:
+    """A bar on a terminal. Elsewhere lines, whose spacing grows from a second to five minutes."""
+
+    def __init__(self, console: Console, done: int, total: int) -> None:
+        self.console, self.first, self.total = console, done, total
+        self.started, self.next_line = time.monotonic(), 1.0
+        self.bar: Any = None
+        if console.speaks and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self.bar = tqdm(total=total, initial=done, unit="step", leave=False)
+
+    def update(self, done: int) -> None:
+        """Show that `done` steps have been taken."""
+        if self.bar is not None:
+            self.bar.update(done - self.bar.n)
+            return
+        elapsed = time.monotonic() - self.started
+        if done == self.total or (elapsed >= self.next_line and done > self.first):
+            self.next_line = elapsed + min(max(elapsed / 2, 3), 300)
+            left = timedelta(
+                seconds=round(elapsed * (self.total - done) / max(done - self.first, 1))
+            )
+            self.console.say(
+                f"step {done:,} of {self.total:,} ({done / self.total:.0%}), {left} remaining"
+            )
+
+    def close(self) -> None:
+        """Take the bar away."""
+        if self.bar is not None:
+            self.bar.close()

@@ -1,0 +1,103 @@
+"""`cablefx paper`."""
+
+from argparse import Namespace
+from dataclasses import asdict
+from itertools import groupby
+from pathlib import Path
+
+from mpi4py import MPI
+
+from cablefx.cli.console import Console
+from cablefx.output import folder
+from cablefx.output.files import write_text
+from cablefx.studies.paper import Comparison, published, recompute
+from cablefx.support import ownership
+from cablefx.support.errors import RunError
+from cablefx.support.parallel import on_root
+
+_TABLE = "paper.csv"
+_HEADING = (
+    f"{'gamma':>5} {'kappa':>5} {'theta':>12} {'start':>9} {'steps':>5} {'cells':>5} "
+    f"{'published':>11} {'rate':>5} {'computed':>11} {'rate':>5} {'deviation':>9}"
+)
+
+
+def command(arguments: Namespace) -> int:
+    """Recompute the tables or draw the figures."""
+    comm, directory = MPI.COMM_WORLD, arguments.output or Path("results", "paper")
+    console = Console(comm.rank)
+    with folder.held(comm, directory):
+        if arguments.figures:
+            on_root(comm, lambda: _figures(console, directory))
+        if arguments.table or not arguments.figures:
+            _tables(console, directory, arguments.table or range(1, 11))
+    return 0
+
+
+def _figures(console: Console, directory: Path) -> None:
+    from cablefx.studies.figures import NAMES, draw_figures
+
+    ownership.claim(directory, NAMES)
+    for path in draw_figures(directory):
+        console.say(f"Wrote {path}")
+
+
+def _tables(console: Console, directory: Path, numbers: list[int] | range) -> None:
+    comm, comparisons = MPI.COMM_WORLD, []
+    on_root(comm, lambda: ownership.claim(directory, [_TABLE]))
+    entries = [entry for entry in published() if entry.table in numbers]
+    for (table, problem, family), group in groupby(
+        entries, lambda e: (e.table, e.run.problem, e.run.family)
+    ):
+        console.say("", f"Table {table}: {problem}, {family.upper()}", _HEADING)
+        for comparison in recompute(group, comm):
+            console.say(_line(comparison))
+            comparisons.append(comparison)
+    on_root(comm, lambda: write_text(directory / _TABLE, _csv(comparisons)))
+    worst, wrong = (
+        max(abs(c.deviation) for c in comparisons),
+        sum(not c.agrees for c in comparisons),
+    )
+    console.say(
+        "",
+        f"{len(comparisons) - wrong} of {len(comparisons)} values agree; the largest deviation is {worst:.4%}.",
+        f"Wrote {directory / _TABLE}",
+    )
+    if wrong:
+        raise RunError(
+            f"{wrong} values differ from the published ones. See the lines marked MISMATCH."
+        )
+
+
+def _line(comparison: Comparison) -> str:
+    run = comparison.entry.run
+    theta = f"{run.theta_gamma:g}, {run.theta_kappa:g}"
+    theirs, ours = (
+        "" if rate is None else f"{rate:.2f}"
+        for rate in (comparison.published_rate, comparison.rate)
+    )
+    return (
+        f"{run.gamma:5g} {run.kappa:5g} {theta:>12} {'exponents' if run.starting_part else 'none':>9} "
+        f"{run.steps:5} {run.cells:5} {comparison.entry.published:11.5e} {theirs:>5} "
+        f"{comparison.computed:11.5e} {ours:>5} {comparison.deviation:+9.4%}{'' if comparison.agrees else '  MISMATCH'}"
+    )
+
+
+def _csv(comparisons: list[Comparison]) -> str:
+    rows = [
+        {
+            "table": c.entry.table,
+            **asdict(c.entry.run),
+            "starting_part": "yes" if c.entry.run.starting_part else "no",
+            "published": c.entry.published,
+            "published_rate": c.published_rate,
+            "computed": c.computed,
+            "rate": c.rate,
+            "deviation": c.deviation,
+        }
+        for c in comparisons
+    ]
+    lines = [
+        ",".join("" if value is None else str(value) for value in row.values()) for row in rows
+    ]
+    return "\n".join([",".join(rows[0]), *lines, ""])

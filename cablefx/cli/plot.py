@@ -1,0 +1,40 @@
+"""`cablefx plot`."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from cablefx.plots import fields, traces
+from cablefx.plots.results import Results
+from cablefx.support import ownership
+from cablefx.support.errors import InputError
+
+
+def command(arguments: Namespace) -> int:
+    """Draw all that the folders allow."""
+    runs = [Results(folder) for folder in arguments.folders]
+    first, suffix = runs[0], "-overlay" if len(runs) > 1 else ""
+    pictures: dict[str, Callable[[Path], object]] = {}
+    if any(run.traces for run in runs):
+        pictures[f"probes{suffix}.png"] = partial(traces.probes, runs=runs, loglog=arguments.loglog)
+    if any(run.errors is not None for run in runs):
+        pictures[f"error{suffix}.png"] = partial(traces.errors, runs=runs, loglog=arguments.loglog)
+    if len(runs) == 1 and first.snapshots:
+        pictures["field.png"] = partial(fields.picture, run=first, time=arguments.time)
+    if arguments.animate:
+        if "field.png" not in pictures:
+            raise InputError(
+                "--animate needs one run with snapshots. Give one folder, of a run with output.snapshots above 0."
+            )
+        pictures["field.gif"] = partial(fields.animation, run=first)
+    if not pictures:
+        raise InputError(
+            f"{first.folder}: there is nothing to draw. Run the case with [probes], or with output.snapshots above 0."
+        )
+    target = arguments.output or first.folder
+    ownership.claim(target, pictures)
+    for name, draw in pictures.items():
+        draw(target / name)
+        print(f"Wrote {target / name}", flush=True)
+    return 0

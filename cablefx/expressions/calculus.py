@@ -1,0 +1,62 @@
+"""Symbolic derivatives in space, by SymPy. Trees cross over as objects, never as text."""
+
+from typing import Any
+
+import sympy
+
+from cablefx.expressions.switches import is_smooth
+from cablefx.expressions.tree import UNARY, Node, add, apply, multiply, number
+from cablefx.support.errors import InputError
+
+_SYMBOLS = {name: sympy.Symbol(name, real=True) for name in "xyz"}
+_TO_SYMPY = {
+    **{name: getattr(sympy, name) for name in (*UNARY, "atan2") if hasattr(sympy, name)},
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "**": sympy.Pow,
+    "/": lambda a, b: a / b,
+    "log10": lambda a: sympy.log(a, 10),
+    "log2": lambda a: sympy.log(a, 2),
+    "log1p": lambda a: sympy.log(1 + a),
+    "expm1": lambda a: sympy.exp(a) - 1,
+}
+
+
+def diffusion(diffusivity: Node, u: Node) -> Node:
+    """div(a grad u)."""
+    if not (is_smooth(diffusivity) and is_smooth(u)):
+        raise InputError(
+            "a manufactured source needs `exact` and `diffusivity` without jumps or kinks. "
+            "Write the source yourself."
+        )
+    a, v = _to_sympy(diffusivity), _to_sympy(u)
+    return _from_sympy(sympy.Add(*((a * v.diff(x)).diff(x) for x in _SYMBOLS.values())))
+
+
+def _to_sympy(node: Node) -> Any:
+    if node.op == "number":
+        whole = node.value.is_integer() and abs(node.value) <= 64
+        return sympy.Integer(int(node.value)) if whole else sympy.Float(node.value, 17)
+    if not node.args:
+        return _SYMBOLS[node.op]
+    if node.op not in _TO_SYMPY:
+        raise _not_differentiable(node.op)
+    return _TO_SYMPY[node.op](*map(_to_sympy, node.args))
+
+
+def _from_sympy(expression: Any) -> Node:
+    if expression.is_number and expression.is_real:
+        return number(float(expression))
+    if expression.is_Symbol:
+        return Node(expression.name)
+    args = [_from_sympy(arg) for arg in expression.args]
+    if expression.is_Add or expression.is_Mul:
+        return (add if expression.is_Add else multiply)(*args)
+    name = "**" if expression.is_Pow else type(expression).__name__
+    if name not in _TO_SYMPY:
+        raise _not_differentiable(name)
+    return apply(name, *args)
+
+
+def _not_differentiable(name: str) -> InputError:
+    return InputError(f"no source can be manufactured through {name}. Write the source yourself.")

@@ -1,0 +1,177 @@
+"""An expression as a sum of (function of time) × (function of space), as far as it goes."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import reduce
+
+from cablefx.expressions.tree import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    add,
+    apply,
+    is_zero,
+    multiply,
+    negate,
+    number,
+)
+
+MOST_TERMS = 64
+type Terms = list[tuple[Node, Node]]
+
+
+class _InseparableError(Exception):
+    pass
+
+
+def separate(node: Node, is_moderate: Callable[[Node], bool]) -> tuple[Terms, Node]:
+    """Return the (time, space) pairs of `node` and the inseparable rest, which may be zero.
+
+    exp(a(t) + b(x)) is split only if `is_moderate` says that neither factor can overflow.
+    """
+    terms: Terms = []
+    rest = []
+    for part in node.args if node.op == "+" else (node,):
+        try:
+            terms += _split(part, is_moderate)
+        except _InseparableError:
+            rest.append(part)
+    return _collect(terms), add(*rest)
+
+
+def _collect(terms: Terms) -> Terms:
+    """Join terms that share a factor, so that fewer vectors are assembled."""
+    by_time, by_space = defaultdict(list), defaultdict(list)
+    for time, space in terms:
+        if time.op == "*" and not time.args[0].variables:
+            time, space = multiply(*time.args[1:]), multiply(time.args[0], space)
+        by_time[time].append(space)
+    for time, spaces in by_time.items():
+        space = add(*spaces)
+        if space.op == "*" and not space.args[0].variables:
+            time, space = multiply(space.args[0], time), multiply(*space.args[1:])
+        elif not space.variables:
+            time, space = multiply(space, time), ONE
+        by_space[space].append(time)
+    pairs = [(add(*times), space) for space, times in by_space.items()]
+    return [(time, space) for time, space in pairs if ZERO not in (time, space)]
+
+
+def _product(left: Terms, right: Terms) -> Terms:
+    terms = [(multiply(a, c), multiply(b, d)) for a, b in left for c, d in right]
+    if len(terms) > MOST_TERMS or sum(a.size + b.size for a, b in terms) > 50_000:
+        raise _InseparableError
+    return terms
+
+
+def _split(node: Node, is_moderate: Callable[[Node], bool]) -> Terms:
+    def split(part: Node) -> Terms:
+        return _split(part, is_moderate)
+
+    def single(part: Node) -> tuple[Node, Node]:
+        terms = _collect(split(part))
+        if len(terms) != 1:
+            raise _InseparableError
+        return terms[0]
+
+    def additive(part: Node) -> tuple[Node, Node]:
+        terms = split(part)
+        if any(time.variables and space.variables for time, space in terms):
+            raise _InseparableError
+        return (
+            add(*(multiply(*term) for term in terms if term[0].variables)),
+            add(*(multiply(*term) for term in terms if not term[0].variables)),
+        )
+
+    if "t" not in node.variables:
+        return [(ONE, node)]
+    if node.variables == {"t"}:
+        return [(node, ONE)]
+    match node.op, node.args:
+        case "+", parts:
+            return [term for part in parts for term in split(part)]
+        case "*", parts:
+            return reduce(_product, map(split, parts))
+        case "/", (top, bottom):
+            time, space = single(bottom)
+            return [(apply("/", a, time), apply("/", b, space)) for a, b in split(top)]
+        case "**", (base, Node("number", value=power) as exponent):
+            terms = _collect(split(base))
+            if len(terms) == 1 and (power.is_integer() or terms[0][0] == TIME):
+                return [(apply("**", terms[0][0], exponent), apply("**", terms[0][1], exponent))]
+            if power in (1, 2):  # Higher powers would cancel badly when multiplied out.
+                return reduce(_product, [terms] * int(power))
+        case "**", (Node("number", value=base_value) as base, exponent) if base_value > 0:
+            return split(apply("exp", multiply(apply("log", base), exponent)))
+        case "exp", (argument,):
+            time, space = additive(argument)
+            if is_moderate(time) and is_moderate(space):
+                return [(apply("exp", time), apply("exp", space))]
+        case "sin" | "cos", (argument,):
+            (sin_t, sin_x), (cos_t, cos_x) = (
+                [apply(op, part) for part in additive(argument)] for op in ("sin", "cos")
+            )
+            if node.op == "sin":
+                return [(sin_t, cos_x), (cos_t, sin_x)]
+            return [(cos_t, cos_x), (negate(sin_t), sin_x)]
+        case "where", (test, yes, no):
+            holds = test if test.op == "*" and _all_comparisons(test) else is_zero(is_zero(test))
+            otherwise = [] if no == ZERO else _product(split(is_zero(test)), split(no))
+            return _product(split(holds), split(yes)) + otherwise
+    raise _InseparableError
+
+
+def _all_comparisons(product: Node) -> bool:
+    return all(factor.op in ("<", "<=", "==") for factor in product.args)
+
+
+def power_terms(node: Node) -> dict[float, Node] | None:
+    """Write `node` as Σ t^p ψ_p(x) and return the ψ_p by p, or None if it is no such sum."""
+    terms, rest = separate(node, lambda _: False)
+    if rest != ZERO:
+        return None
+    spaces = defaultdict(list)
+    try:
+        for time, space in terms:
+            for power, factor in _powers(time):
+                spaces[round(power, 14)].append(multiply(number(factor), space))
+    except (_InseparableError, OverflowError, ZeroDivisionError):
+        return None
+    return {power: add(*parts) for power, parts in spaces.items()}
+
+
+def _powers(node: Node) -> list[tuple[float, float]]:
+    """A function of t as pairs (p, c) of Σ c t^p."""
+
+    def times(
+        left: list[tuple[float, float]], right: list[tuple[float, float]]
+    ) -> list[tuple[float, float]]:
+        sums: dict[float, float] = defaultdict(float)
+        for p, c in left:
+            for q, d in right:
+                sums[p + q] += c * d
+        if len(sums) > MOST_TERMS:
+            raise _InseparableError
+        return list(sums.items())
+
+    match node.op, node.args:
+        case "number", _:
+            return [(0.0, node.value)]
+        case "t", _:
+            return [(1.0, 1.0)]
+        case "+", parts:
+            return [term for part in parts for term in _powers(part)]
+        case "*", parts:
+            return reduce(times, map(_powers, parts))
+        case "/", (top, bottom):
+            return times(_powers(top), _powers(Node("**", (bottom, number(-1)))))
+        case "sqrt", (base,):
+            return _powers(Node("**", (base, number(0.5))))
+        case "**", (base, Node("number", value=power)):
+            terms = _powers(base)
+            if len(terms) == 1 and (terms[0][1] > 0 or power.is_integer()):
+                return [(terms[0][0] * power, terms[0][1] ** power)]
+            if power.is_integer() and 0 <= power <= 12:
+                return reduce(times, [terms] * int(power), [(0.0, 1.0)])
+    raise _InseparableError

@@ -1,0 +1,69 @@
+"""The times at which an expression jumps or has a kink."""
+
+import numpy as np
+
+from cablefx.expressions.tree import Node
+from cablefx.support.arrays import Array
+from cablefx.support.errors import InputError
+
+MOST_SWITCHES = 2_000_000
+
+
+def _branch(node: Node) -> Node | None:
+    """An expression that is constant while `node` stays on one smooth branch."""
+    match node.op:
+        case "<" | "<=" | "floor" | "ceil" | "sign":
+            return node
+        case "abs":
+            return Node("sign", node.args)
+        case "min" | "max":
+            return Node("<", node.args)
+        case "mod":
+            return Node("floor", (Node("/", node.args),))
+    return None
+
+
+def is_smooth(node: Node) -> bool:
+    """Whether `node` has no branches at all."""
+    return all(part.op not in ("where", "==") and _branch(part) is None for part in node.walk())
+
+
+def switching_times(node: Node, end: float, steps: int) -> Array:
+    """Find where in (0, end) the parts of `node` that depend on t alone change branch.
+
+    Each edge of a pulse is found on its own, so a pulse much shorter than a step is not missed.
+    """
+    branches = [_branch(part) for part in node.walk() if part.variables == {"t"}]
+    found = np.zeros(0)
+    for branch in dict.fromkeys(filter(None, branches)):
+        samples = np.linspace(0, end, max(2 * steps, 1 << 16) + 1)
+        if any(_branch(part) for arg in branch.args for part in arg.walk()):
+            margin = 8 * np.spacing(found)
+            samples = np.unique(np.concatenate([samples, found - margin, found + margin]).clip(0))
+        found = np.union1d(found, _changes(branch, samples))
+    return found
+
+
+def _changes(branch: Node, samples: Array) -> Array:
+    def label(times: Array) -> Array:
+        return np.nan_to_num(branch.at_times(times), nan=0.5)
+
+    found, total = [], 0
+    labels = label(samples)
+    changed = labels[:-1] != labels[1:]
+    left, right = samples[:-1][changed], samples[1:][changed]
+    # Halve every interval that holds a change, keeping each half that still holds one.
+    for _ in range(80):
+        middle = (left + right) / 2
+        resolved = (middle <= left) | (middle >= right)
+        found.append(right[resolved])
+        total += resolved.sum()
+        left = np.concatenate([left[~resolved], middle[~resolved]])
+        right = np.concatenate([middle[~resolved], right[~resolved]])
+        changed = label(left) != label(right)
+        left, right = left[changed], right[changed]
+        if total + len(left) > MOST_SWITCHES:
+            raise InputError(f"it switches more than {MOST_SWITCHES:,} times. Make it slower.")
+        if not len(left):
+            break
+    return np.concatenate([*found, right])

@@ -1,0 +1,5 @@
+"""Finite elements: a `Problem` becomes a `System` of three matrices and their loads."""
+
+from cablefx.support.stack import load_dolfinx
+
+load_dolfinx()

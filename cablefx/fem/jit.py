@@ -1,0 +1,65 @@
+"""Compiling forms where the home is read-only, and after a kill left the cache half written."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from cffi import VerificationError
+from dolfinx import fem, jit
+from mpi4py import MPI
+
+from cablefx.support.errors import RunError
+from cablefx.support.locks import lock
+from cablefx.support.parallel import Comm, from_root
+
+
+def _open_cache() -> tuple[Path, IO[str]]:
+    """The first folder that can be written, and its open lock file."""
+    try:
+        folder = Path(jit.get_options()["cache_dir"], "cablefx")
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return folder, (folder / "lock").open("a")
+    except OSError:
+        folder = Path(tempfile.gettempdir(), f"cablefx-forms-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        if folder.is_symlink() or folder.stat().st_uid != os.getuid():  # Code is loaded from it.
+            folder = Path(tempfile.mkdtemp(prefix="cablefx-forms-"))
+        return folder, (folder / "lock").open("a")
+
+
+@contextmanager
+def compiling(comm: Comm) -> Iterator[tuple[Comm, dict[str, Any]]]:
+    """Give a communicator and options for one compilation, with the cache locked and clean."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    with ExitStack() as cleanup:
+        cleanup.callback(node.Free)
+
+        def prepare() -> Path:
+            folder, lock_file = _open_cache()
+            locked = lock(cleanup.enter_context(lock_file), wait=True)
+            for source in folder.glob("*.c"):
+                # Under the lock nobody is compiling, so an unfinished source is left from a kill.
+                unfinished = not source.with_suffix(".c.cached").exists()
+                if unfinished and (locked or time.time() - source.stat().st_mtime > 60):
+                    source.unlink(missing_ok=True)
+            return folder
+
+        folder = from_root(node, prepare)
+        try:
+            yield node, {"cache_dir": folder, "timeout": 60}
+        except (RuntimeError, VerificationError, TimeoutError) as error:
+            raise RunError(
+                f"compiling the finite-element forms in {folder} failed ({error}). This needs "
+                "free disk space, a C compiler and Python.h: apt-get install gcc python3-dev."
+            ) from None
+
+
+def compile_form(comm: Comm, form: Any) -> Any:
+    """Compile a UFL form."""
+    with compiling(comm) as (node, options):
+        return fem.form(form, jit_options=options, jit_comm=node)

@@ -1,0 +1,72 @@
+"""The L2 distance to an exact solution, without an assembly for each step where it separates.
+
+With I the interpolant, u - U = (u - Iu) + (Iu - U). The first part is integrated once for each
+separable term, the second is a vector. Both are as small as the error, so no digits cancel.
+"""
+
+import numpy as np
+
+from cablefx.expressions.tree import ONE
+from cablefx.fem import forms, quadrature
+from cablefx.fem.data import Data, Sites, Written, not_finite
+from cablefx.fem.space import Space
+from cablefx.support.arrays import Array
+from cablefx.support.parallel import summed
+
+
+class ErrorNorm:
+    """Parts of |u - U|² = a·gram·a + 2 a·cross·d + d·mass·d, with d = a·interpolants - U."""
+
+    def __init__(self, space: Space, exact: Data) -> None:
+        self.space, self.exact = space, exact
+        over = quadrature.samples(space, forms.exact_degree(space) + 4)
+        if exact.inseparable:
+            self._samples = list(over)
+            return
+        profiles = [profile for _, profile in exact.terms]
+        self.mass = forms.mass_matrix(space, Written(ONE))
+        nodal = [np.nan_to_num(space.interpolate(p), posinf=0, neginf=0) for p in profiles]
+        self.interpolants = np.reshape(nodal, (len(profiles), space.owned))
+        ghosted = [space.function(values).x.array.copy() for values in nodal]
+        gram, cross = np.zeros((len(profiles),) * 2), [space.zeros() for _ in profiles]
+        for sites, weights in over if profiles else ():
+            table, dofs = space.shape_functions(sites.reference), space.cell_dofs[sites.cells]
+            rests = np.array(
+                [p(sites) - v[dofs] @ table.T for p, v in zip(profiles, ghosted, strict=True)]
+            )
+            gram += np.tensordot(rests * weights, rests, ((1, 2), (1, 2)))
+            for vector, rest in zip(cross, rests, strict=True):
+                np.add.at(vector, dofs.ravel(), ((weights * rest) @ table).ravel())
+        self.gram = summed(space.comm, gram)
+        self.cross = np.reshape(
+            [space.collect(vector) for vector in cross], self.interpolants.shape
+        )
+        if not np.isfinite(self.gram).all():
+            raise not_finite(exact.key)
+
+    def amplitudes(self, times: Array) -> Array:
+        """The factor a of each separable term, a row for each time."""
+        columns = [
+            np.where(times > 0, signal.values(times), signal.start())
+            for signal, _ in self.exact.terms
+        ]
+        return np.reshape(columns, (len(columns), len(times))).T
+
+    def squared(self, t: float, u: Array) -> float:
+        """This rank's share of the squared error of the vector `u` at time `t`."""
+        space = self.space
+        if self.exact.inseparable:
+            values = space.function(u).x.array.copy()
+
+            def error(sites: Sites) -> Array:
+                computed = (
+                    values[space.cell_dofs[sites.cells]] @ space.shape_functions(sites.reference).T
+                )
+                return np.asarray(self.exact(sites, t) - computed)
+
+            return float(
+                sum((weights * error(sites) ** 2).sum() for sites, weights in self._samples)
+            )
+        (a,) = self.amplitudes(np.array([t]))
+        d = a @ self.interpolants - u
+        return float(a @ self.gram @ a / space.comm.size + d @ (2 * a @ self.cross + self.mass @ d))

@@ -1,0 +1,1 @@
+"""Discrete fractional calculus, on NumPy and SciPy alone."""

@@ -1,0 +1,197 @@
+"""A distributed mesh with its named parts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from dolfinx import la
+from dolfinx.mesh import Mesh, MeshTags
+
+from cablefx.geometry.cable import Cable
+from cablefx.support.arrays import Array
+from cablefx.support.errors import InputError, excerpt, suggestion
+from cablefx.support.parallel import Comm
+
+
+@dataclass(frozen=True)
+class SwcPoint:
+    """A location on a neuron, by its id in the SWC file."""
+
+    id: int
+
+
+type Location = Sequence[float] | str | SwcPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Spot:
+    """A point of the mesh. `cells` holds its cell on one rank, and is empty on the others."""
+
+    cells: Array
+    reference: Array
+    moved: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A named or numbered part of a mesh.
+
+    A region's `members` are cell labels. Those of any other group are this rank's own entities.
+    """
+
+    name: str | None
+    number: int | None
+    dim: int
+    members: Array
+
+    def __str__(self) -> str:
+        return self.name or str(self.number)
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Where a problem lives.
+
+    Attributes:
+        labels: A number for each owned cell. Cells share one if they are in the same regions.
+        locator: Finds locations, where a search by coordinates would not do.
+        slack: How far outside the mesh a location may be, as a share of the nearest cell's size.
+        summary, notes: What the user should know about how the mesh was read.
+    """
+
+    mesh: Mesh
+    labels: Array
+    regions: Sequence[Group] = ()
+    boundaries: Sequence[Group] = ()
+    cable: Cable | None = None
+    locator: Callable[[Location], Spot] | None = None
+    slack: float = 0.05
+    summary: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def comm(self) -> Comm:
+        """The ranks that share the mesh."""
+        comm: Comm = self.mesh.comm
+        return comm
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the cells."""
+        return int(self.mesh.topology.dim)
+
+    @property
+    def cell(self) -> str:
+        """The kind of the cells."""
+        return str(self.mesh.topology.cell_name())
+
+    @property
+    def cell_count(self) -> int:
+        """The number of cells on all ranks."""
+        return int(self.mesh.topology.index_map(self.dim).size_global)
+
+    @cached_property
+    def exterior(self) -> Array:
+        """This rank's facets that touch one cell only."""
+        facets = exterior_facets(self.mesh)
+        if self.cable is None:
+            return facets
+        cells, _ = self.hosts(self.dim - 1, facets)
+        result: Array = facets[~self.cable.is_stub[cells]]
+        return result
+
+    def hosts(self, dim: int, entities: Array) -> tuple[Array, Array]:
+        """For each entity, a cell that holds it and its index within that cell."""
+        topology = self.mesh.topology
+        topology.create_connectivity(dim, self.dim)
+        topology.create_connectivity(self.dim, dim)
+        if not len(entities):
+            return entities, entities
+        upward, downward = (
+            topology.connectivity(dim, self.dim),
+            topology.connectivity(self.dim, dim),
+        )
+        cells = upward.array[upward.offsets[entities]]
+        of_cells = downward.array.reshape(downward.num_nodes, -1)[cells]
+        return cells, (of_cells == entities[:, None]).argmax(axis=1)
+
+    def region(self, key: str) -> Group:
+        """The region with this name or number."""
+        return find_group(key, self.regions, "region", self.boundaries, "boundary")
+
+    def boundary(self, key: str) -> Group:
+        """The boundary group with this name or number."""
+        return find_group(key, self.boundaries, "boundary", self.regions, "region")
+
+
+def find_group(
+    key: str, groups: Sequence[Group], kind: str, others: Sequence[Group] = (), other: str = ""
+) -> Group:
+    """The group that `key` names. `others` are groups of another kind, for a better message."""
+
+    def matches(among: Sequence[Group]) -> list[Group]:
+        found = (
+            [g for g in among if g.name == key]
+            or [g for g in among if (g.name or "").strip().casefold() == key.strip().casefold()]
+            or [g for g in among if g.number is not None and str(g.number) == key]
+        )
+        return [g for g in found if g.dim == max(g.dim for g in found)]
+
+    found = matches(groups)
+    if len(found) == 1:
+        return found[0]
+    if found and len({g.name for g in found}) == 1:
+        members = np.unique(np.concatenate([g.members for g in found]))
+        return Group(found[0].name, None, found[0].dim, members)
+    if found:
+        raise InputError(f"{excerpt(key)} fits several groups. Match the letter case of one.")
+    hint = suggestion(key, map(str, groups))
+    if matches(others):
+        raise InputError(f"{excerpt(key)} is a {other} of the mesh, not a {kind}. {hint}")
+    raise InputError(f"the mesh has no {kind} {excerpt(key)}. {hint}")
+
+
+def owned_count(mesh: Mesh, dim: int) -> int:
+    """How many entities of a dimension this rank owns."""
+    return int(mesh.topology.index_map(dim).size_local)
+
+
+def bounding_box(mesh: Mesh) -> Array:
+    """The lowest and the highest corner of the whole mesh."""
+    x = mesh.geometry.x.T[: mesh.geometry.dim]
+    mine = [[axis.min(initial=np.inf) for axis in x], [axis.max(initial=-np.inf) for axis in x]]
+    corners = np.array(mesh.comm.allgather(mine))
+    return np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)])
+
+
+def exterior_facets(mesh: Mesh) -> Array:
+    """Count each facet's cells over all ranks.
+
+    DOLFINx's own test takes a junction between ranks for a boundary unless cells are ghosted.
+    """
+    topology, dim = mesh.topology, mesh.topology.dim
+    topology.create_connectivity(dim, dim - 1)
+    facets = topology.connectivity(dim, dim - 1)
+    counts = la.vector(topology.index_map(dim - 1))
+    touched = facets.array[: facets.offsets[owned_count(mesh, dim)]]
+    counts.array[:] = np.bincount(touched, minlength=len(counts.array))
+    counts.scatter_reverse(la.InsertMode.add)
+    return np.flatnonzero(counts.array[: owned_count(mesh, dim - 1)] == 1)
+
+
+def tagged(mesh: Mesh, tags: Sequence[MeshTags], names: dict[tuple[int, int], str]) -> Domain:
+    """A domain from DOLFINx's mesh tags, with `names` by dimension and number."""
+    labels = np.full(owned_count(mesh, mesh.topology.dim), -1)
+    regions, boundaries = [], []
+    for table in tags:
+        owned = table.indices < owned_count(mesh, table.dim)
+        entities, values = table.indices[owned], table.values[owned]
+        for value in map(int, np.unique(np.concatenate(mesh.comm.allgather(np.unique(values))))):
+            name, members = names.get((table.dim, value)), entities[values == value]
+            if table.dim == mesh.topology.dim:
+                labels[members] = value
+                regions.append(Group(name, value, table.dim, np.array([value])))
+            else:
+                boundaries.append(Group(name, value, table.dim, members))
+    return Domain(mesh, labels, regions, boundaries)

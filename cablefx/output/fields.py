@@ -1,0 +1,182 @@
+"""The solution at chosen steps, as a series that ParaView opens.
+
+Each snapshot is a file of its own in rank-independent order, so a kill cannot spoil earlier ones
+and a run may go on with other ranks. Cells of higher degree are cut into linear ones at their nodes.
+"""
+
+import shutil
+import time
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from dolfinx import io
+
+from cablefx.fem.space import Space
+from cablefx.geometry import lattice
+from cablefx.output.files import publish, write_text, writing
+from cablefx.output.hdf5 import Dataset, write_draft
+from cablefx.output.ordering import Ordering
+from cablefx.support.arrays import Array
+from cablefx.support.errors import RunError
+from cablefx.support.parallel import from_root, on_root
+
+# XDMF's name of each cell, and its corners in the order that XDMF goes round them.
+_CELLS = {
+    "interval": ("Polyline", [0, 1]),
+    "triangle": ("Triangle", [0, 1, 2]),
+    "quadrilateral": ("Quadrilateral", [0, 1, 3, 2]),
+    "tetrahedron": ("Tetrahedron", [0, 1, 2, 3]),
+    "hexahedron": ("Hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
+}
+
+
+def snapshot_steps(steps: int, snapshots: int) -> Array:
+    """Step 0 and `snapshots` more, evenly spaced."""
+    count = min(snapshots, steps)
+    return np.rint(np.linspace(0, steps, count + 1)).astype(int) if count else np.zeros(0, int)
+
+
+class FieldSeries:
+    """Writes fields/ and its index, fields.xdmf; with `vtx`, fields.bp in place of the index."""
+
+    def __init__(
+        self,
+        folder: Path,
+        space: Space,
+        ordering: Ordering,
+        times: Array,
+        last_kept: int,
+        *,
+        vtx: bool,
+    ) -> None:
+        self.folder, self.space, self.ordering, self.times = folder, space, ordering, times
+        self.comm, self.store = space.comm, folder / "fields"
+        self._indexed_at, self._vtx = 0.0, None
+        cell = space.domain.cell
+        self._pieces = lattice.node_indices(
+            space.element.points, lattice.pieces(cell, space.degree)
+        )[:, _CELLS[cell][1]]
+        self._radius = None
+        if cable := space.domain.cable:
+            self._radius = space.interpolate(
+                lambda sites: cable.radius(sites.cells, sites.reference[:, 0])
+            )
+        found = from_root(
+            self.comm,
+            lambda: sorted(int(p.stem[2:]) for p in self.store.glob("u_" + "[0-9]" * 10 + ".h5")),
+        )
+        self.steps = [step for step in found if step <= last_kept]
+        self._write_mesh()
+        if vtx:
+            self._open_vtx()
+        self._write_index()
+        on_root(
+            self.comm, lambda: [self._path(step).unlink() for step in found if step > last_kept]
+        )
+
+    def _path(self, step: int) -> Path:
+        return self.store / f"u_{step:010d}.h5"
+
+    def _write(self, path: Path, datasets: dict[str, Dataset], **attributes: Any) -> None:
+        with writing(path):
+            write_draft(self.comm, path, datasets, attributes)
+            on_root(self.comm, lambda: publish(path))
+
+    def _write_mesh(self) -> None:
+        space, ordering, domain = self.space, self.ordering, self.space.domain
+        numbers = ordering.from_slab(ordering.first + np.arange(ordering.count, dtype=float))
+        cells = space.cell_dofs[: len(domain.labels), self._pieces].reshape(
+            -1, self._pieces.shape[1]
+        )
+        if domain.cell == "tetrahedron":  # ParaView's volumes are signed.
+            corners = space.dolfinx.tabulate_dof_coordinates()[cells]
+            flipped = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+            cells[flipped] = cells[flipped][:, [1, 0, 2, 3]]
+        cells = space.function(numbers).x.array[cells]
+        points = np.column_stack([ordering.to_slab(axis) for axis in space.x.T])
+        first_cell = self.comm.exscan(cells.size) or 0
+        datasets = {
+            "points": Dataset((ordering.total, 3), [(3 * ordering.first, points)]),
+            "cells": Dataset(
+                (domain.cell_count * len(self._pieces), cells.shape[1]),
+                [(first_cell, cells)],
+                "<i8",
+            ),
+        }
+        if self._radius is not None:
+            datasets["radius"] = Dataset((ordering.total,), ordering.pieces([self._radius]))
+        self._write(self.store / "mesh.h5", datasets, cell=domain.cell, axes=space.map.axes)
+
+    def _open_vtx(self) -> None:
+        """VTX cannot append, so a resumed run writes the earlier snapshots into it again."""
+        path, ordering = self.folder / "fields.bp", self.ordering
+        on_root(self.comm, lambda: shutil.rmtree(path, ignore_errors=True))
+        self._u = self.space.function(np.zeros(self.space.owned))
+        functions = [self._u]
+        if self._radius is not None:
+            functions.append(self.space.function(self._radius))
+            functions[1].name = "radius"
+        self._vtx = io.VTXWriter(self.comm, path, functions, engine="BP4")
+        for step in self.steps:
+            with h5py.File(self._path(step), "r", locking=False) as file:
+                slab = file["u"][ordering.first : ordering.first + ordering.count]
+            self._write_vtx(step, ordering.from_slab(slab))
+
+    def _write_vtx(self, step: int, values: Array) -> None:
+        if self._vtx:
+            self.space.function(values, self._u)
+            try:
+                self._vtx.write(float(self.times[step]))
+            except RuntimeError as error:
+                raise RunError(
+                    f"{self.folder / 'fields.bp'}: cannot be written ({error}). Free some space."
+                ) from None
+
+    def write(self, step: int, values: Array) -> None:
+        """Add a snapshot."""
+        dataset = Dataset((self.ordering.total,), self.ordering.pieces([values]))
+        self._write(self._path(step), {"u": dataset}, t=self.times[step])
+        self._write_vtx(step, values)
+        self.steps.append(step)
+        # Rewriting a long index for every snapshot would cost the square of their number.
+        if len(self.steps) < 100 or self.comm.bcast(time.monotonic() - self._indexed_at > 1):
+            self._write_index()
+
+    def close(self) -> None:
+        """Bring the series up to date."""
+        self._write_index()
+        if self._vtx:
+            self._vtx.close()
+
+    def _write_index(self) -> None:
+        self._indexed_at = time.monotonic()
+        if not self._vtx and self.steps:
+            on_root(self.comm, lambda: write_text(self.folder / "fields.xdmf", self._index()))
+
+    def _index(self) -> str:
+        domain, points = self.space.domain, self.ordering.total
+        cells, corners = domain.cell_count * len(self._pieces), self._pieces.shape[1]
+
+        def item(shape: str, source: str, kind: str = "Float") -> str:
+            return f'<DataItem Dimensions="{shape}" DataType="{kind}" Precision="8" Format="HDF">fields/{source}</DataItem>'
+
+        def attribute(name: str, file: str) -> str:
+            return f'<Attribute Name="{name}" AttributeType="Scalar" Center="Node">{item(str(points), f"{file}:/{name}")}</Attribute>'
+
+        mesh = [
+            f'<Topology TopologyType="{_CELLS[domain.cell][0]}" NumberOfElements="{cells}" NodesPerElement="{corners}">'
+            f"{item(f'{cells} {corners}', 'mesh.h5:/cells', 'Int')}</Topology>",
+            f'<Geometry GeometryType="XYZ">{item(f"{points} 3", "mesh.h5:/points")}</Geometry>',
+            *([] if self._radius is None else [attribute("radius", "mesh.h5")]),
+        ]
+        lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0"><Domain>']
+        lines.append('<Grid Name="u" GridType="Collection" CollectionType="Temporal">')
+        for step in self.steps:
+            lines += [
+                '<Grid Name="u" GridType="Uniform">',
+                f'<Time Value="{float(self.times[step])!r}"/>',
+            ]
+            lines += [*mesh, attribute("u", self._path(step).name), "</Grid>"]
+        return "\n".join([*lines, "</Grid>", "</Domain></Xdmf>", ""])

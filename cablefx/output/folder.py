@@ -1,0 +1,82 @@
+"""A run's output folder: held by one job at a time, and cleared only of what cablefx wrote."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from cablefx.output.files import draft_of
+from cablefx.support import ownership
+from cablefx.support.errors import InputError
+from cablefx.support.locks import lock
+from cablefx.support.parallel import Comm, from_root
+
+_INSIDE = {"checkpoint": ("state.h5",), "fields": ("mesh.h5", "u_" + "[0-9]" * 10 + ".h5")}
+
+
+@contextmanager
+def held(comm: Comm, folder: Path) -> Iterator[bool]:
+    """Lock a folder that can be written, and tell whether its file system has locks at all.
+
+    If nothing is claimed in a new folder, as after bad input, it is removed again.
+    """
+    with ExitStack() as cleanup:
+
+        def hold() -> bool:
+            try:
+                for missing in reversed([p for p in (folder, *folder.parents) if not p.exists()]):
+                    missing.mkdir(exist_ok=True)
+                    cleanup.callback(_remove_if_empty, missing)
+                ledger = cleanup.enter_context((folder / ownership.LEDGER).open("a"))
+                locked = lock(ledger, wait=False)
+                cleanup.callback(_remove_if_empty, folder / ownership.LEDGER)
+                with tempfile.TemporaryFile(dir=folder) as trial:
+                    os.write(trial.fileno(), b"?")
+            except BlockingIOError:
+                raise InputError(
+                    f"{folder}: another cablefx job is running in this folder. "
+                    "Wait for it, or give each job its own --output."
+                ) from None
+            except OSError as error:
+                raise ownership.unwritable(folder, error) from None
+            return locked
+
+        yield from_root(comm, hold)
+
+
+def _remove_if_empty(path: Path) -> None:
+    with suppress(OSError):
+        if path.is_dir():
+            path.rmdir()
+        elif not path.stat().st_size:
+            path.unlink()
+
+
+def remove(folder: Path, name: str) -> None:
+    """Remove one of a run's entries, but none of the user's files inside it."""
+    path = folder / name
+    if name in _INSIDE:
+        for pattern in _INSIDE[name]:
+            for file in [*path.glob(pattern), *path.glob(draft_of(Path(pattern)).name)]:
+                file.unlink()
+        _remove_if_empty(path)
+    elif name == "fields.bp":
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def begin_run(folder: Path, names: Sequence[str], *, resumed: bool) -> None:
+    """Claim `names`, and remove what an earlier run left that this one does not continue."""
+    kept = ("checkpoint", "fields", *names) if resumed else ()
+    # The checkpoint goes first: without its summary, a finished run's would look unfinished.
+    earlier = ("checkpoint", *ownership.RUN_FILES, *ownership.PICTURES)
+    stale = [name for name in earlier if name in ownership.owned(folder) and name not in kept]
+    ownership.claim(folder, names)
+    for name in stale:
+        remove(folder, name)
+    ownership.claim(
+        folder, names, released=[name for name in stale if not (folder / name).exists()]
+    )

@@ -1,0 +1,105 @@
+"""HDF5 files written by all ranks at once, without a parallel build of h5py.
+
+Rank 0 lays the file out with contiguous datasets. Each rank then writes its bytes in place.
+"""
+
+import io
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from cablefx.output.files import draft_of
+from cablefx.support.arrays import Array
+from cablefx.support.parallel import Comm, from_root, together
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`pieces` yields this rank's (index of the first number, values), and may communicate."""
+
+    shape: tuple[int, ...]
+    pieces: Iterable[tuple[int, Array]]
+    dtype: str = "<f8"
+
+
+class _Layout(io.RawIOBase):
+    """Records what HDF5 writes. The library copes badly with a full disk, so it never sees one."""
+
+    def __init__(self) -> None:
+        self.writes: list[tuple[int, bytes]] = []
+        self.position = self.size = 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self.position = offset + (0, self.position, self.size)[whence]
+        return self.position
+
+    def write(self, data: Any) -> int:
+        self.writes.append((self.position, bytes(data)))
+        self.position += len(data)
+        self.size = max(self.size, self.position)
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        return 0
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self.position if size is None else size
+        return self.size
+
+
+def _put(descriptor: int, data: bytes | memoryview, offset: int) -> None:
+    view = memoryview(data)
+    while len(view):
+        written = os.pwrite(descriptor, view, offset)
+        view, offset = view[written:], offset + written
+
+
+def _lay_out(
+    draft: Path, datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]
+) -> dict[str, int]:
+    layout, offsets = _Layout(), {}
+    with h5py.File(layout, "w") as file:
+        file.attrs.update(attributes)
+        for name, dataset in datasets.items():
+            properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            created = file.create_dataset(
+                name, dataset.shape, dataset.dtype, dcpl=properties, fill_time="never"
+            )
+            offsets[name] = created.id.get_offset() if math.prod(dataset.shape) else 0
+    draft.parent.mkdir(exist_ok=True)
+    with draft.open("wb") as target:
+        target.truncate(layout.size)
+        for offset, data in layout.writes:
+            _put(target.fileno(), data, offset)
+    return offsets
+
+
+def write_draft(
+    comm: Comm, path: Path, datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]
+) -> None:
+    """Write the draft of `path` to the disk. An `OSError` on any rank is raised on all."""
+    offsets = from_root(comm, lambda: _lay_out(draft_of(path), datasets, attributes))
+    with together(comm):
+        descriptor = os.open(draft_of(path), os.O_WRONLY)
+    failure = None
+    for name, dataset in datasets.items():
+        for first, values in dataset.pieces:  # To the end even after a failure: others wait for us.
+            data = np.ascontiguousarray(values, dataset.dtype).reshape(-1)
+            try:
+                _put(descriptor, data.view(np.uint8).data, offsets[name] + first * data.itemsize)
+            except OSError as error:
+                failure = error
+    with together(comm):
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+        if failure:
+            raise failure

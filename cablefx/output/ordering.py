@@ -1,0 +1,67 @@
+"""An order of the unknowns that does not depend on the number of ranks.
+
+An unknown's key is the largest of (input index of cell) × (nodes per cell) + (index in the cell)
+over its cells. Files list unknowns by ascending key, and each rank handles one slab of a file.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from dolfinx import la
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from cablefx.fem.space import Space
+from cablefx.geometry.distribute import original_cells
+from cablefx.support.arrays import Array
+from cablefx.support.parallel import Comm
+
+
+def unknown_keys(space: Space) -> Array:
+    """The key of each of this rank's unknowns."""
+    original, per_cell = original_cells(space.domain.mesh), space.cell_dofs.shape[1]
+    keys = la.vector(space.dolfinx.dofmap.index_map)
+    for node, dofs in enumerate(space.cell_dofs[: len(original)].T):
+        np.maximum.at(keys.array, dofs, (original * per_cell + node).astype(float))
+    keys.petsc_vec.ghostUpdate(PETSc.InsertMode.MAX, PETSc.ScatterMode.REVERSE)
+    return np.array(keys.array[: space.owned], dtype=np.int64)
+
+
+class Ordering:
+    """Moves values between this rank's unknowns and its slab [first, first + count) of a file."""
+
+    def __init__(self, comm: Comm, keys: Array) -> None:
+        self.comm = comm
+        span = comm.allreduce(int(keys.max(initial=0)), op=MPI.MAX) // comm.size + 1
+        self._send_order = np.argsort(keys, kind="stable")
+        self._sent = np.bincount(keys // span, minlength=comm.size)
+        self._received = np.array(comm.alltoall(self._sent.tolist()))
+        self._slab_order = np.argsort(
+            self._exchange(keys[self._send_order], self._sent, self._received), kind="stable"
+        )
+        self.count = len(self._slab_order)
+        self.first: int = comm.exscan(self.count) or 0
+        self.total: int = comm.allreduce(self.count)
+
+    def _exchange(self, values: Array, sent: Array, received: Array) -> Array:
+        arrived = np.empty(received.sum(), dtype=values.dtype)
+        self.comm.Alltoallv([values, sent], [arrived, received])
+        return arrived
+
+    def to_slab(self, values: Array) -> Array:
+        """This rank's slab of a vector."""
+        return self._exchange(values[self._send_order], self._sent, self._received)[
+            self._slab_order
+        ]
+
+    def from_slab(self, slab: Array) -> Array:
+        """This rank's unknowns of a vector."""
+        arrived, values = np.empty_like(slab), np.empty(len(self._send_order), dtype=slab.dtype)
+        arrived[self._slab_order] = slab
+        values[self._send_order] = self._exchange(arrived, self._received, self._sent)
+        return values
+
+    def pieces(self, vectors: Iterable[Array]) -> Iterator[tuple[int, Array]]:
+        """This rank's pieces of a dataset with one row for each vector."""
+        for row, vector in enumerate(vectors):
+            yield row * self.total + self.first, self.to_slab(vector)

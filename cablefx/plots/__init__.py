@@ -1,0 +1,1 @@
+"""Pictures, by matplotlib without a display. Nothing here needs DOLFINx or MPI."""

@@ -1,0 +1,119 @@
+"""The scheme's linear algebra, on the finite-element space and on a reduced one."""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from petsc4py import PETSc
+
+from cablefx.fem.linear import LinearSolver
+from cablefx.solver.pencil import Pencil
+from cablefx.support.arrays import Array
+from cablefx.support.errors import RunError
+
+
+class FullEquations:
+    """One sparse solve for each step."""
+
+    stride = 1
+
+    def __init__(self, pencil: Pencil, fixed: Array, solver: LinearSolver) -> None:
+        self.matrices, self.fixed, self.solver = pencil.matrices, fixed, solver
+        self.width = int(solver.matrix.petsc.getLocalSize()[0])
+        self._recent: list[Array] = []
+
+    def apply(self, vectors: Array) -> Array:
+        """Σ_i A_i vectors[i], for one step."""
+        total = self.matrices[0] @ vectors[0, 0]
+        for matrix, vector in zip(self.matrices[1:], vectors[1:], strict=True):
+            total += matrix @ vector[0]
+        return total
+
+    def solve(self, rhs: Array) -> Array:
+        """The next step. An iterative solver starts from the polynomial through the last ones."""
+        guess = None
+        if self._recent:
+            weights = ((1,), (-1, 2), (1, -3, 3), (-1, 4, -6, 4))[len(self._recent) - 1]
+            guess = sum((w * v for w, v in zip(weights, self._recent, strict=True)), np.zeros(1))
+        w = self._solve(rhs[0], guess)
+        if self.solver.is_iterative:
+            self._recent = [*self._recent[-3:], w]
+        return w[None]
+
+    def _solve(self, rhs: Array, guess: Array | None = None) -> Array:
+        rhs[self.fixed] = 0
+        w = self.solver.solve(rhs, guess)
+        w[self.fixed] = 0
+        return w
+
+    def solve_coupled(self, coupling: Array, rhs: Array) -> Array:
+        """GMRES, preconditioned by the ordinary step's solver, so that nothing else is factorised."""
+        shape = rhs.shape
+        equations = self
+
+        class Preconditioned:
+            def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+                mixed = coupling @ x.array_r.reshape(shape)
+                y.array[:] = np.ravel(
+                    [equations._solve(equations.apply(mixed[:, [n]])) for n in range(shape[0])]
+                )
+
+        sizes, comm = (rhs.size, PETSc.DETERMINE), self.solver.ksp.comm
+        operator = PETSc.Mat().createPython((sizes, sizes), Preconditioned(), comm=comm).setUp()
+        x, b = operator.createVecs()
+        b.array[:] = np.ravel([self._solve(row) for row in rhs])
+        ksp = PETSc.KSP().create(comm)
+        ksp.setOperators(operator)
+        ksp.setType("gmres")
+        ksp.setGMRESRestart(300)
+        ksp.getPC().setType("none")
+        ksp.setTolerances(rtol=1e-14, atol=1e-300, max_it=900)
+        ksp.solve(b, x)
+        failed = not ksp.getResidualNorm() <= 1e-11 * b.norm()
+        ksp.destroy()
+        if failed:
+            raise RunError(
+                "the linear solve for the coupled first steps failed. "
+                'List fewer in time.exponents, or use start = "averaged".'
+            )
+        w = np.array(x.array_r).reshape(shape)
+        w[:, self.fixed] = 0
+        return w
+
+
+class SmallEquations:
+    """Dense matrices, the same on every rank. A whole block of steps is one matrix product."""
+
+    def __init__(self, matrices: Array, weights: Array, stride: int) -> None:
+        self.matrices, self.stride, self.width = matrices, stride, matrices.shape[1]
+        # The response at each lag to a unit right-hand side, found by taking the steps one by one.
+        inverse = np.linalg.inv(np.tensordot(weights[:, 0], matrices, 1))
+        responses = np.zeros((stride, self.width, self.width))
+        responses[0] = inverse
+        for lag in range(1, min(stride, weights.shape[1])):
+            past = np.tensordot(weights[:, lag:0:-1], responses[:lag], 1)
+            responses[lag] = -self.apply(past) @ inverse
+        self._responses = responses[::-1].reshape(stride * self.width, self.width)
+        self._padded = np.zeros((2 * stride - 1, self.width))
+        self._windows = as_strided(
+            self._padded, (stride, stride * self.width), self._padded.strides
+        )
+
+    def apply(self, vectors: Array) -> Array:
+        """Σ_i A_i vectors[i]."""
+        result: Array = (vectors @ self.matrices).sum(axis=0)
+        return result
+
+    def solve(self, rhs: Array) -> Array:
+        """The next steps: each is the sum of the responses to the right-hand sides so far."""
+        self._padded[self.stride - 1 :][: len(rhs)] = rhs
+        result: Array = self._windows[: len(rhs)].copy() @ self._responses
+        return result
+
+    def solve_coupled(self, coupling: Array, rhs: Array) -> Array:
+        """The first steps together."""
+        return solve_kronecker(coupling, self.matrices, rhs)
+
+
+def solve_kronecker(coupling: Array, matrices: Array, rhs: Array) -> Array:
+    """Solve Σ_i Σ_j coupling[i, n, j] matrices[i] w^j = rhs^n."""
+    system = np.einsum("inj,iab->najb", coupling, matrices).reshape(rhs.size, rhs.size)
+    return np.linalg.solve(system, rhs.ravel()).reshape(rhs.shape)

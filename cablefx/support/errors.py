@@ -1,0 +1,56 @@
+"""The two kinds of failure that users see, and help in wording them."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """The input is wrong. The message names the place and the cure."""
+
+
+class RunError(RuntimeError):
+    """A valid run could not go on. The message names the step or the file."""
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Put `place` (a file, a key) in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def excerpt(text: object, length: int = 60) -> str:
+    """Quote a user's text on one short line."""
+    plain = str(text)
+    return repr(plain if len(plain) <= length else plain[: length - 3] + "...")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Name the nearest of `known`, or list them if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold()[:100], by_folded, n=1)
+    if near:
+        return f"Did you mean '{by_folded[near[0]]}'?"
+    names = list(by_folded.values())
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}."
+
+
+def choice(word: object, known: Iterable[str]) -> str:
+    """Return the member of `known` that `word` spells, in any letter case."""
+    options = list(known)
+    folded = str(word).strip().casefold()
+    if folded not in options:
+        raise InputError(
+            f"{excerpt(word)} is not one of {', '.join(options)}. "
+            + (
+                hint
+                if (hint := suggestion(folded, options)).endswith("?")
+                else "Choose one of them."
+            )
+        )
+    return folded

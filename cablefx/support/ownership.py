@@ -1,0 +1,76 @@
+"""Which files in a folder cablefx wrote. It replaces those, and no others."""
+
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cablefx.support.errors import InputError
+
+LEDGER = ".cablefx"
+RUN_FILES = (
+    "summary.json",
+    "case.toml",
+    "probes.csv",
+    "errors.csv",
+    "fields.xdmf",
+    "fields",
+    "fields.bp",
+    "checkpoint",
+)
+PICTURES = ("probes.png", "field.png", "error.png", "field.gif")
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """The folder's summary.json, if cablefx wrote it."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        summary: dict[str, Any] = json.loads((folder / "summary.json").read_text("utf-8"))
+        if summary["versions"]["cablefx"]:
+            return summary
+    return None
+
+
+def owned(folder: Path) -> set[str]:
+    """The names of the entries that are ours."""
+    with suppress(OSError):
+        if names := set((folder / LEDGER).read_text("utf-8", "replace").split()):
+            return names
+    # Copying a run with * leaves the ledger behind.
+    is_run = read_summary(folder) or (folder / "checkpoint" / "state.h5").exists()
+    return {name for name in RUN_FILES if is_run and (folder / name).exists()}
+
+
+def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
+    """Stop before any of `names` would replace something of the user's."""
+    ours = owned(folder)
+    for path in (folder / name for name in names if name not in ours):
+        if os.path.lexists(path) and not (path.is_dir() and not any(path.iterdir())):
+            raise InputError(
+                f"{path}: cablefx did not write this, and will not replace it. Choose another folder with --output."
+            )
+
+
+def claim(folder: Path, names: Iterable[str], released: Iterable[str] = ()) -> None:
+    """Create the folder, and record that `names` are ours, and `released` no longer."""
+    wanted = set(names)
+    try:
+        refuse_foreign(folder, wanted)
+        folder.mkdir(parents=True, exist_ok=True)
+        listing = "".join(f"{name}\n" for name in sorted(owned(folder) - set(released) | wanted))
+        # In place and without emptying it first: the file is also the lock, and may face a kill.
+        with open(
+            os.open(folder / LEDGER, os.O_WRONLY | os.O_CREAT, 0o666), "w", encoding="utf-8"
+        ) as file:
+            file.write(listing)
+            file.truncate()
+    except OSError as error:
+        raise unwritable(folder, error) from None
+
+
+def unwritable(folder: Path, error: OSError) -> InputError:
+    """The error for an output folder that cannot be used."""
+    return InputError(
+        f"{folder}: cannot write to this folder ({error.strerror}). Choose another with --output."
+    )

@@ -1,0 +1,31 @@
+"""Wall time, split into the phases of a run."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Stopwatch:
+    """All time outside the named phases counts as set-up."""
+
+    def __init__(self, started: float | None = None) -> None:
+        self.started = time.monotonic() if started is None else started
+        self._phases = {"stepping": 0.0, "output": 0.0}
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the start."""
+        return time.monotonic() - self.started
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Count the block's time under `name`."""
+        begin = time.monotonic()
+        yield
+        self._phases[name] += time.monotonic() - begin
+
+    def seconds(self, earlier: dict[str, float] | None = None) -> dict[str, float]:
+        """The phases and their total, added to those of a run's `earlier` parts."""
+        total = self.elapsed
+        seconds = {"setup": total - sum(self._phases.values()), **self._phases, "total": total}
+        return {name: value + (earlier or {}).get(name, 0.0) for name, value in seconds.items()}

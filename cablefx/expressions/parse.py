@@ -20,6 +20,7 @@ from cablefx.expressions.tree import (
     multiply,
     negate,
     number,
+    truth,
 )
 from cablefx.support.errors import InputError, excerpt, suggestion
 
@@ -223,8 +224,8 @@ class _Reader:
         return (multiply if product else add)(*reversed(parts))
 
     def _join(self, conditions: list[ast.expr], both: bool, depth: int) -> Node:
-        fails = [is_zero(self.read(condition, depth)) for condition in conditions]
-        return is_zero(add(*fails) if both else multiply(*fails))
+        nodes = [self.read(condition, depth) for condition in conditions]
+        return multiply(*map(truth, nodes)) if both else is_zero(multiply(*map(is_zero, nodes)))
 
     def _look_up(self, name: str) -> Node:
         if name in self.names:

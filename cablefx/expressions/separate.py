@@ -15,6 +15,7 @@ from cablefx.expressions.tree import (
     multiply,
     negate,
     number,
+    truth,
 )
 
 MOST_TERMS = 64
@@ -59,7 +60,8 @@ def _collect(terms: Terms) -> Terms:
 
 
 def _product(left: Terms, right: Terms) -> Terms:
-    terms = [(multiply(a, c), multiply(b, d)) for a, b in left for c, d in right]
+    pairs = ((multiply(a, c), multiply(b, d)) for a, b in left for c, d in right)
+    terms = [pair for pair in pairs if ZERO not in pair]
     if len(terms) > MOST_TERMS or sum(a.size + b.size for a, b in terms) > 50_000:
         raise _InseparableError
     return terms
@@ -116,14 +118,10 @@ def _split(node: Node, is_moderate: Callable[[Node], bool]) -> Terms:
                 return [(sin_t, cos_x), (cos_t, sin_x)]
             return [(cos_t, cos_x), (negate(sin_t), sin_x)]
         case "where", (test, yes, no):
-            holds = test if test.op == "*" and _all_comparisons(test) else is_zero(is_zero(test))
-            otherwise = [] if no == ZERO else _product(split(is_zero(test)), split(no))
-            return _product(split(holds), split(yes)) + otherwise
+            when, where = single(truth(test))
+            otherwise = [(is_zero(when), ONE), (when, is_zero(where))]
+            return _product([(when, where)], split(yes)) + _product(otherwise, split(no))
     raise _InseparableError
-
-
-def _all_comparisons(product: Node) -> bool:
-    return all(factor.op in ("<", "<=", "==") for factor in product.args)
 
 
 def power_terms(node: Node) -> dict[float, Node] | None:

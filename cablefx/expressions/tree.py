@@ -155,6 +155,12 @@ def negate(node: Node) -> Node:
     return multiply(number(-1), node)
 
 
+def truth(node: Node) -> Node:
+    """1 where `node` is not zero, as a product of comparisons."""
+    factors = node.args if node.op == "*" else (node,)
+    return node if all(factor.op in COMPARISONS for factor in factors) else is_zero(is_zero(node))
+
+
 def is_zero(node: Node) -> Node:
     """1 where `node` is zero and 0 elsewhere: logical negation."""
     return apply("==", node, ZERO)

@@ -23,7 +23,9 @@ def positivity_margin(formula: Formula) -> float:
 
 def is_positive(formula: Formula) -> bool:
     """Whether the quadratic form is nonnegative for every vector, up to rounding."""
-    return positivity_margin(formula) > -1e-7
+    # A singularity of ω inside the unit circle makes the weights grow, whatever its values on it.
+    grows = any(abs(x) > 1 and power not in (0, 1) for x, power in formula.factors()[1])
+    return not grows and positivity_margin(formula) > -1e-7
 
 
 def quadratic_form(formula: Formula, v: Array) -> float:

@@ -49,6 +49,8 @@ def create_mesh(
     partitioner: Any = given_owners
     if comm.size == 1:
         partitioner = None
+    elif owners is None and comm.allreduce(len(cells)) < 8 * comm.size:
+        owners = np.arange(len(cells)) % comm.size  # Graph partitioners fail on so few cells.
     elif owners is None:
         partitioner = meshes.create_cell_partitioner(meshes.GhostMode.none, links)
     element = basix.ufl.element(
@@ -69,14 +71,20 @@ def scatter_rows(comm: Comm, table: Array | None, wanted: Array) -> Array:
     return rows
 
 
-def find_entities(mesh: Mesh, dim: int, corners: Array) -> Array:
-    """This rank's own entities among those that any rank lists by their input nodes."""
+def tag_entities(mesh: Mesh, dim: int, corners: Array, values: Array) -> meshes.MeshTags:
+    """Tags from entities that any rank lists by their input nodes."""
     mesh.topology.create_entities(dim)
     mesh.topology.create_connectivity(dim, mesh.topology.dim)
     mesh.topology.create_connectivity(dim, 0)
-    corners = np.ascontiguousarray(corners, dtype=np.int64)
-    local, values = io.distribute_entity_data(mesh, dim, corners, np.ones(len(corners), np.int32))
-    found = meshes.meshtags_from_entities(
+    local, values = io.distribute_entity_data(
+        mesh, dim, np.ascontiguousarray(corners, np.int64), np.ascontiguousarray(values, np.int32)
+    )
+    return meshes.meshtags_from_entities(
         mesh, dim, graph.adjacencylist(local.astype(np.int32)), values
-    ).indices
+    )
+
+
+def find_entities(mesh: Mesh, dim: int, corners: Array) -> Array:
+    """This rank's own entities among those that any rank lists by their input nodes."""
+    found = tag_entities(mesh, dim, corners, np.ones(len(corners))).indices
     return np.unique(found[found < owned_count(mesh, dim)])

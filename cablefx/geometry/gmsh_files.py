@@ -52,9 +52,7 @@ def read_gmsh(comm: Comm, path: Path, scale: float) -> Domain:
     tables = whole or empty
     with at(path):
         require_room(comm, tables.cell, count, "Use a coarser mesh, or more machines.")
-    # Graph partitioners fail on a handful of cells.
-    owners = np.arange(len(tables.cells)) * comm.size // count if count < 8 * comm.size else None
-    mesh = create_mesh(comm, tables.cell, tables.order, tables.cells, tables.x, owners)
+    mesh = create_mesh(comm, tables.cell, tables.order, tables.cells, tables.x)
     labels = scatter_rows(comm, whole and whole.labels, original_cells(mesh))
     boundaries = [
         replace(group, members=find_entities(mesh, group.dim, group.members))
@@ -136,13 +134,13 @@ def _of_one_kind(blocks: list[Block], x: Array, notes: list[str]) -> tuple[str, 
         raise InputError(
             "the cells are of several orders or 3D kinds. Mesh with one kind and order."
         )
-    order, rows, split = orders.pop(), [], 0
+    order, rows, split, as_read = orders.pop(), [], 0, x.copy()
     for block in blocks:
         kind = ELEMENTS[block.type][0]
         nodes = block.nodes[:, cell_perm_array(CellType[kind], block.nodes.shape[1])]
         if mixed and kind == "quadrilateral":
             split += len(nodes)
-            nodes = _split(nodes, order, x)
+            nodes = _split(nodes, order, as_read, x)
         rows.append(nodes)
     if mixed:
         notes.append(
@@ -151,8 +149,8 @@ def _of_one_kind(blocks: list[Block], x: Array, notes: list[str]) -> tuple[str, 
     return "triangle" if mixed else kinds.pop(), order, rows
 
 
-def _split(quadrilaterals: Array, order: int, x: Array) -> Array:
-    """Two triangles for each quadrilateral, along a diagonal that lies inside it."""
+def _split(quadrilaterals: Array, order: int, x: Array, moved: Array) -> Array:
+    """Two triangles for each quadrilateral, along a diagonal inside it. Fills in `moved` nodes."""
     options, inside = [], []
     for halves in ([[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]):
         corners = lattice.vertices("quadrilateral")[halves]
@@ -161,7 +159,14 @@ def _split(quadrilaterals: Array, order: int, x: Array) -> Array:
         options.append(quadrilaterals[:, nodes])
         a, b, c = np.moveaxis(x[options[-1][:, :, :3]], 2, 0)
         inside.append(np.cross(b - a, c - a).prod(axis=1).sum(axis=1))
-    chosen = np.where((inside[0] >= inside[1] / 2)[:, None, None], *options)
+    first = inside[0] >= inside[1] / 2
+    chosen = np.where(first[:, None, None], *options)
+    if (
+        order == 2
+    ):  # The centre node moves onto the diagonal, keeping its height over a curved cell.
+        diagonal = np.where(first[:, None], quadrilaterals[:, [0, 3]], quadrilaterals[:, [1, 2]])
+        shift = x[diagonal].mean(axis=1) - x[quadrilaterals[:, :4]].mean(axis=1)
+        moved[quadrilaterals[:, 8]] = x[quadrilaterals[:, 8]] + shift
     return chosen.reshape(-1, chosen.shape[2])
 
 

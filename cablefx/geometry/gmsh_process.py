@@ -19,6 +19,8 @@ def _mesh(script: str, target: str) -> None:
         dim = gmsh.model.getDimension()
         if not len(gmsh.model.mesh.getElementTypes(dim)):
             gmsh.model.mesh.generate(dim)
+        if dim < 1 or not len(gmsh.model.mesh.getElementTypes(dim)):
+            sys.exit("it yields no cells")
         for option, value in (("MshFileVersion", 4.1), ("Binary", 1), ("SaveAll", 1)):
             gmsh.option.setNumber(f"Mesh.{option}", value)
         gmsh.write(target)

@@ -119,6 +119,7 @@ class _Builder:
         self.frusta: list[tuple[int, int, Array, Array, float, float, int]] = []
         self.patches: list[tuple[int, float, int]] = []
         self.middle_of: dict[int, int] = {}
+        self.entry: dict[int, int] = {}
 
     def soma_children(self, row: int) -> list[int]:
         return [child for child in self.children[row] if self.is_soma[child]]
@@ -137,9 +138,12 @@ class _Builder:
             node, radius = int(self.node[parent]), points.radii[parent]
             if self.is_soma[parent] and not self.is_soma[row]:
                 node, radius = self.middle_of.get(parent, node), points.radii[row]
+                self.entry[row] = node
                 if self._is_wired(parent, row, bool(sphere)):
                     self.node[row] = node
                     continue
+            elif parent in self.entry and parent > 1 and row != self.children[parent][0]:
+                node = self.entry[parent]  # At a fork on a neurite's first point, as NEURON does.
             self.node[row] = self._extend(
                 node, points.x[parent], points.x[row], radius, points.radii[row], points.types[row]
             )
@@ -212,13 +216,15 @@ class _Builder:
         """Whether the link from the soma to a neurite's `first` point has no membrane.
 
         It is a cylinder at the end of a soma's chain, and where the first section is one point.
-        NEURON takes a fork for a section of one point only if it directly follows the root.
+        NEURON takes a fork for a section of one point if it directly follows the root.
         """
+        soma_forks = not on_sphere and len(self.soma_children(parent)) > 1
+        if soma_forks and parent == 0:
+            return True
         onward, types = self.children[first], self.points.types
-        single = not onward or (len(onward) == 1 and types[onward[0]] != types[first])
-        if single or (len(onward) > 1 and first == 1):
+        if not onward or types[onward[-1]] != types[first] or (len(onward) > 1 and first == 1):
             return False
-        return on_sphere or parent in self.middle_of or len(self.soma_children(parent)) > 1
+        return on_sphere or soma_forks or parent in self.middle_of
 
 
 def build_morphology(points: Points) -> Morphology:

@@ -22,7 +22,7 @@ from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, RunError
 from cablefx.support.parallel import summed
 
-BLOCK = 10
+_BLOCK_VECTORS = 40
 MOST_BASIS_VECTORS = 600
 _TYPICAL_BASIS = 30
 _SHORT_HISTORY = 100
@@ -109,7 +109,7 @@ class Engine:
         if self.plan.engine == "reduced" and basis is None:
             self._reduce(pencil)
         if self.plan.engine != "direct" and not block:
-            self._compress()
+            self._compress(len(pencil.matrices))
 
         kernels = timeline.kernels.mixed(pencil.mix)
         vectors = np.reshape(
@@ -188,10 +188,11 @@ class Engine:
             self.basis_solves = solver.solves
             solver.destroy()
 
-    def _compress(self) -> None:
-        # A block of a small system costs its square, and the interpreter's time only once.
-        size = None if self.basis is None else len(self.basis.vectors)
-        self.block = BLOCK if size is None else 32 if size <= 40 else 16 if size <= 120 else 8
+    def _compress(self, kernels: int) -> None:
+        self.block = _BLOCK_VECTORS // (2 + kernels)
+        if self.basis:  # A small system's block costs its square, and the interpreter's time once.
+            size = len(self.basis.vectors)
+            self.block = 32 if size <= 40 else 16 if size <= 120 else 8
         try:
             self.timeline.compress(CompressedHistory.lag(self.block), self.settings.tolerance)
         except RunError as error:

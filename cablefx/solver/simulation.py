@@ -48,6 +48,7 @@ class Simulation:
         self._recent: Array = np.zeros((0, 0))
         self._earlier_solves = 0
 
+    @np.errstate(all="ignore")  # Values that are not finite are reported with their step.
     def start(self, saved: Saved | None = None) -> None:
         """Set up the engine, at t = 0 or from a saved state."""
         if saved is None:
@@ -89,6 +90,7 @@ class Simulation:
         vectors = len(basis.vectors) if basis else self.engine.stepper.history.held
         return 8.0 * (vectors + 8) * self.system.space.size
 
+    @np.errstate(all="ignore")
     def advance(self, limit: int) -> range:
         """Take a short while's worth of steps up to `limit`, and return those that were taken.
 
@@ -96,8 +98,7 @@ class Simulation:
         """
         first = self.step + 1
         batch = _REDUCED_BATCH if self.engine.basis else 1
-        with np.errstate(all="ignore"):
-            self._recent = self.engine.stepper.advance(min(first + batch, limit + 1))
+        self._recent = self.engine.stepper.advance(min(first + batch, limit + 1))
         self.observer.record(first, self._recent)
         return range(first, self.step + 1)
 

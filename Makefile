@@ -1,0 +1,33 @@
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: demo test bench soak constraints
+
+demo:
+	@sh scripts/setup.sh
+	$(BIN)/mpirun -n 2 $(BIN)/python -m cablefx.run demos/square.toml --overwrite
+	$(BIN)/cablefx plot results/square
+	@echo "Open results/square/field.png to see the solution."
+
+# Tests that start several ranks run apart: ranks spin while they wait for a core.
+test:
+	@sh scripts/setup.sh test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q -n 2 -m "not ranks"
+	$(BIN)/pytest -q -m ranks
+
+bench:
+	@sh scripts/setup.sh bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+soak:
+	@sh scripts/setup.sh
+	$(BIN)/python scripts/soak.py
+
+constraints:
+	@sh scripts/setup.sh
+	$(BIN)/uv pip compile -q --upgrade --no-header --no-annotate --extra fenicsx \
+		--group test --group bench pyproject.toml -o constraints.txt

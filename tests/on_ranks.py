@@ -1,0 +1,63 @@
+"""Checks that test_parallel.py runs under mpirun. A failed one aborts the job."""
+
+import sys
+import traceback
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+from draws import random_case
+from mpi4py import MPI
+from samples import halves
+
+import cablefx
+
+WORLD = MPI.COMM_WORLD
+
+
+def engines():
+    for seed in range(100, 118):
+        path = Path(f"{seed}.toml")
+        if WORLD.rank == 0:
+            path.write_text(tomli_w.dumps(random_case(seed, most_steps=200)))
+        direct, *fast = (
+            np.array(
+                [state.u.x.array for state in cablefx.evolve(cablefx.load(path), engine=engine)]
+            )
+            for engine in ("direct", "compressed", "reduced")
+        )
+        size = WORLD.allreduce((direct**2).sum(axis=1)).max()
+        for fields in fast:
+            assert WORLD.allreduce(((fields - direct) ** 2).sum(axis=1)).max() <= 1e-16 * size, seed
+
+
+def library():
+    def trace(comm):
+        import ufl
+
+        mesh, cell_tags, facet_tags = halves(comm)
+        problem = cablefx.Problem(
+            mesh,
+            gamma=0.5,
+            diffusivity={1: 1, 2: 3},
+            initial=ufl.SpatialCoordinate(mesh)[1],
+            source=lambda x: x[0],
+            boundary={1: {"value": 1}, 2: {"robin": {"coefficient": 1}}},
+            probes={"p": (0.5, 0.5)},
+            cell_tags=cell_tags,
+            facet_tags=facet_tags,
+        )
+        if comm.size == 2:  # More functions than MPI has communicators.
+            assert len(list(cablefx.evolve(problem, cablefx.Scheme(1.0, 3000)))) == 3001
+        return cablefx.solve(problem, cablefx.Scheme(1.0, 10)).probes["p"]
+
+    alone = WORLD.bcast(trace(MPI.COMM_SELF) if WORLD.rank == 0 else None)
+    np.testing.assert_allclose(trace(WORLD), alone, atol=1e-12)
+
+
+if __name__ == "__main__":
+    try:
+        {"engines": engines, "library": library}[sys.argv[1]]()
+    except Exception:
+        traceback.print_exc()
+        WORLD.Abort(1)

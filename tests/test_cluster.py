@@ -1,0 +1,208 @@
+"""Signals, kills, launchers and file systems, with real processes."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+import termios
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from helpers import (
+    CABLE,
+    MPIRUN,
+    ROOT,
+    changed,
+    command,
+    launch,
+    probes,
+    python,
+    series,
+    summary,
+    write,
+)
+
+ENDLESS = changed(
+    CABLE,
+    model={"initial": 1},
+    time={"steps": 500_000},
+    solver={"engine": "compressed"},
+    output={"snapshots": 5000},
+)
+BIN = Path(sys.executable).parent
+
+
+@contextmanager
+def running(*launcher, until="results/case/fields.xdmf", **options):
+    job = subprocess.Popen(
+        [*launcher],
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"MPIEXEC_TIMEOUT": "60"},
+        **options,
+    )
+    try:
+        deadline = time.monotonic() + 60
+        while not Path(until).exists():
+            assert job.poll() is None
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        yield job
+    finally:
+        job.kill()
+        job.communicate()
+
+
+@pytest.mark.ranks
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
+@pytest.mark.parametrize("launcher", [[], [MPIRUN, "-n", "2"]], ids=["alone", "mpirun"])
+def test_a_signal_stops_with_a_checkpoint(number, launcher):
+    with running(*launcher, sys.executable, "-m", "cablefx.run", write(ENDLESS)) as job:
+        job.send_signal(number)
+        assert job.wait(30) == 75
+        assert f"stopped by {number.name}" in job.stdout.read()
+    assert Path("results/case/checkpoint/state.h5").exists()
+    assert len(probes("results/case")) == summary("results/case")["steps"] + 1
+
+
+def test_walltime_stops_with_a_checkpoint_and_always_advances():
+    path, steps = write(changed(ENDLESS, checkpoint={"walltime": "0.1s"})), []
+    for _ in range(2):
+        assert launch(path, "--resume").returncode == 75
+        steps.append(summary("results/case")["steps"])
+    assert steps[1] > steps[0]
+
+
+def test_a_second_job_is_refused_and_a_kill_leaves_readable_files():
+    path = write(changed(ENDLESS, checkpoint={"every": "0.3s"}))
+    with running(
+        sys.executable, "-m", "cablefx.run", path, until="results/case/checkpoint/state.h5"
+    ):
+        done = command("run", path, "--overwrite")
+        assert done.returncode == 2
+        assert "another cablefx job" in done.stderr
+    assert len(probes("results/case")) > 1
+    assert series("results/case")[0][1]["u"].max() > 0.9
+    assert launch(path, "--resume", "--set", "checkpoint.walltime=0.1s").returncode == 75
+
+
+@pytest.mark.ranks
+def test_soak():
+    done = python(ROOT / "scripts" / "soak.py", "--kills", 4, timeout=200)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "4 of 4 agree" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"OMPI_COMM_WORLD_SIZE": "4"},
+        {"PMI_SIZE": "4"},
+        {"SLURM_STEP_NUM_TASKS": "4"},
+        {"OMPI_COMM_WORLD_SIZE": "4", "PMIX_RANK": "0"},
+    ],
+    ids=str,
+)
+def test_a_foreign_launcher_is_refused(variables):
+    done = launch(env=variables)
+    assert done.returncode == 2
+    assert "another MPI" in done.stderr
+    assert not Path("results").exists()
+
+
+def test_a_home_that_cannot_be_written(tmp_path):
+    environment = {
+        "HOME": "/proc/none",
+        "XDG_CACHE_HOME": "/proc/none/cache",
+        "TMPDIR": str(tmp_path),
+    }
+    done = launch(write(CABLE), env=environment)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_cache_left_stale_by_a_kill(tmp_path):
+    environment = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    assert launch(write(CABLE), env=environment).returncode == 0
+    markers = list(tmp_path.glob("cache/**/*.c.cached"))
+    assert markers
+    for marker in markers:
+        marker.unlink()
+    assert launch("case.toml", env=environment, timeout=40).returncode == 0
+
+
+@pytest.mark.parametrize(("chosen", "expected"), [({}, "1"), ({"OMP_NUM_THREADS": "2"}, "None")])
+def test_one_blas_thread_unless_the_user_chose(chosen, expected):
+    script = "import os, sys, cablefx.run; assert 'numpy' not in sys.modules; cablefx.run.main(['weights']); print(os.getenv('OPENBLAS_NUM_THREADS'))"
+    environment = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")} | chosen
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()[
+            -1
+        ]
+        == expected
+    )
+
+
+def test_a_terminal_gets_a_bar():
+    reader, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    subprocess.run(
+        [sys.executable, "-m", "cablefx.run", write(CABLE)], stderr=terminal, check=True, timeout=60
+    )
+    assert b"step/s" in os.read(reader, 9999)
+
+
+def test_docker_stop_reaches_the_solver_through_the_entry_point(monkeypatch):
+    monkeypatch.setenv("PATH", f"{BIN}:{os.environ['PATH']}")
+    with running("sh", ROOT / "scripts" / "docker-entrypoint.sh", write(ENDLESS)) as job:
+        job.terminate()
+        assert job.wait(30) == 75
+
+
+def test_dockerfile_and_shell_scripts_are_clean():
+    scripts = [*ROOT.glob("scripts/*.sh"), *ROOT.glob("demos/batch/*"), ROOT / ".ci" / "run"]
+    for linter in ([BIN / "hadolint", ROOT / "Dockerfile"], [BIN / "shellcheck", *scripts]):
+        done = subprocess.run(linter, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stdout
+
+
+@pytest.fixture
+def slurm(tmp_path):
+    """Stand-ins: srun starts one task, scontrol notes its arguments, apptainer drops its own."""
+    tools = {
+        "srun": 'shift; exec "$@"',
+        "scontrol": 'echo "$@" >> scontrol.log',
+        "apptainer": '[ "$1" = build ] && exit; shift 2; exec "$@"',
+    }
+    for name, body in tools.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+
+    def submit(script, *arguments, **variables):
+        environment = (
+            os.environ
+            | {"PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}", "SLURM_JOB_ID": "7"}
+            | variables
+        )
+        return subprocess.run(
+            ["bash", ROOT / "demos" / "batch" / script, *arguments],
+            env=environment,
+            timeout=60,
+            check=False,
+        ).returncode
+
+    return submit
+
+
+def test_batch_scripts(slurm):
+    path = write(CABLE, "my case.toml")
+    assert slurm("requeue.sbatch", path, "--set", "checkpoint.walltime=0.1s") == 75
+    assert slurm("requeue.sbatch", path) == 0
+    assert Path("scontrol.log").read_text() == "requeue 7\n"
+    assert summary("results/my case")["status"] == "done"
+    assert slurm("sweep.sbatch", path, SLURM_ARRAY_TASK_ID="1") == 0
+    assert "gamma = 0.4" in Path("results/gamma-0.4/case.toml").read_text()
+    assert slurm("apptainer.sh", path, "--output", "contained") == 0
+    assert summary("contained")["status"] == "done"

@@ -1,0 +1,97 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import CABLE, MESHES, changed, on_file, succeed, write
+
+MODE = changed(
+    CABLE,
+    model={"mu": 0, "exact": "mittag_leffler(-t^gamma, gamma)*sin(x)", "initial": "sin(x)"},
+    mesh={"size": "pi", "degree": 4},
+)
+STEADY = changed(CABLE, model={"gamma": 1, "mu": 0}, time={"end": 1e6, "steps": 8}, probes=None)
+
+
+def study(case, direction, *flags):
+    shown = succeed("converge", write(case), "--in", direction, *flags).stdout
+    return np.genfromtxt("results/case/convergence.csv", delimiter=",", names=True), shown
+
+
+def steady(exact, source, **mesh):
+    return changed(
+        STEADY,
+        model={"exact": exact, "source": source, "initial": 0},
+        boundary={"rest": {"value": exact}},
+        mesh=mesh,
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "direction", "order"),
+    [
+        (MODE, "time", 2),
+        (changed(MODE, model={"gamma": 0.8}, time={"exponents": [0.8, 1.6, 2.4]}), "time", 1.9),
+        (changed(MODE, time={"start": "none"}), "time", 0.55),
+        (changed(MODE, model={"gamma": 0.9}, time={"start": "none"}), "time", 0.9),
+        (changed(MODE, time={"steps": 2000}, mesh={"degree": 1, "cells": 8}), "space", 2),
+        (steady("sin(3*x)*y", "9*sin(3*x)*y", shape="rectangle", cells=3, degree=2), "space", 3),
+        (steady("sin(3*x)*y", "9*sin(3*x)*y", **on_file(MESHES / "l-shape.geo")), "space", 2),
+        (
+            steady("sin(3*x)*z", "9*sin(3*x)*z", shape="box", cell="tetrahedron", cells=2),
+            "space",
+            2,
+        ),
+        (steady("sin(3*x)*z", "9*sin(3*x)*z", shape="box", cells=2), "space", 2),
+    ],
+    ids=range(9),
+)
+def test_the_estimate_is_within_a_factor_of_two_of_the_true_error(case, direction, order):
+    true, shown = study(case, direction)
+    assert true["order"][-1] == pytest.approx(order, abs=0.15)
+    assert (
+        "final time"
+        if "start" not in case["time"] and "exponents" not in case["time"]
+        else "over all steps"
+    ) in shown
+    assert "dominates" not in shown
+    estimated, shown = study(changed(case, model={"exact": None}), direction)
+    assert "estimated" in shown
+    assert np.abs(np.log2(estimated["error"] / true["error"])).max() < 1
+
+
+def test_a_neuron_converges_in_space():
+    case = {
+        "model": {"gamma": 0.8},
+        "mesh": {"file": str(MESHES / "branched-cell.swc"), "max_length": 20},
+        "time": {"end": 5, "steps": 20},
+    }
+    table, _ = study(
+        case
+        | {
+            "stimulus": [{"at": "soma", "current": 0.1}],
+            "clamp": [{"at": {"point": 30}, "voltage": -60}],
+        },
+        "space",
+    )
+    assert table["order"][-1] == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("exact", [MODE["model"]["exact"], None])
+def test_the_other_discretisation_is_named_when_it_dominates(exact):
+    case = changed(MODE, model={"exact": exact})
+    assert "error in space, about" in study(changed(case, mesh={"degree": 1}), "time")[1]
+    assert "error in time, about" in study(case, "space", "--levels", 3)[1]
+
+
+def test_rounding_is_named_when_it_dominates():
+    case = changed(
+        CABLE,
+        model={"exact": "t*x*(1 - x)", "source": "manufactured"},
+        mesh={"degree": 2},
+        solver={"engine": "direct"},
+    )
+    table, shown = study(case, "time", "--levels", 3)
+    assert "rounding dominates" in shown
+    assert table["steps"].tolist() == [20, 40, 80]
+    assert Path("results/case/convergence.tex").read_text().count(r"\\") == 4
+    assert Path("results/case/convergence.png").stat().st_size > 5000

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -121,5 +121,5 @@ def _started(given: Case | Problem, scheme: Scheme | None, **options: Any) -> It
     else:
         raise InputError("give a case from cablefx.load, or a Problem and a Scheme.")
     simulation.start()
-    with closing(simulation):
-        yield simulation
+    yield simulation
+    simulation.close()

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from samples import halves
 
 import cablefx
+from cablefx import Problem, Scheme  # Starts PETSc, which all ranks must do together.
 
 WORLD = MPI.COMM_WORLD
 
@@ -36,7 +37,7 @@ def library():
         import ufl
 
         mesh, cell_tags, facet_tags = halves(comm)
-        problem = cablefx.Problem(
+        problem = Problem(
             mesh,
             gamma=0.5,
             diffusivity={1: 1, 2: 3},
@@ -48,8 +49,8 @@ def library():
             facet_tags=facet_tags,
         )
         if comm.size == 2:  # More functions than MPI has communicators.
-            assert len(list(cablefx.evolve(problem, cablefx.Scheme(1.0, 3000)))) == 3001
-        return cablefx.solve(problem, cablefx.Scheme(1.0, 10)).probes["p"]
+            assert len(list(cablefx.evolve(problem, Scheme(1.0, 3000)))) == 3001
+        return cablefx.solve(problem, Scheme(1.0, 10)).probes["p"]
 
     alone = WORLD.bcast(trace(MPI.COMM_SELF) if WORLD.rank == 0 else None)
     np.testing.assert_allclose(trace(WORLD), alone, atol=1e-12)

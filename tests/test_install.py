@@ -51,7 +51,12 @@ def test_the_installed_package_runs_its_example(source, tmp_path):
     run(sys.executable, "-m", "venv", "env")
     python, environment = (
         tmp_path / "env" / "bin" / "python",
-        os.environ | {"PYTHONPATH": "stack", "MPIEXEC_TIMEOUT": "100"},
+        os.environ
+        | {
+            "PYTHONPATH": str(tmp_path / "stack"),
+            "LD_LIBRARY_PATH": f"{sys.prefix}/lib",
+            "MPIEXEC_TIMEOUT": "100",
+        },
     )
     Path("stack").mkdir()
     for entry in Path(sysconfig.get_path("purelib")).iterdir():

@@ -140,7 +140,7 @@ def test_fast_engines_agree_with_direct_on_two_ranks():
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_library_on_a_users_mesh_and_communicator(ranks):
     done = python(ROOT / "tests" / "on_ranks.py", "library", ranks=ranks)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", ""), done.stderr
 
 
 def test_convergence_in_space_on_two_ranks():

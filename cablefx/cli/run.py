@@ -85,24 +85,24 @@ def _run(case: Case, console: Console, *, resume: bool, overwrite: bool) -> int:
         console.say(*description(simulation))
         console.warn(simulation.system.notes)
         simulation.start(saved)
-    with closing(simulation):
-        engine = simulation.engine
-        basis = f", {len(engine.basis.vectors)} basis vectors" if engine.basis else ""
-        console.say(
-            f"engine: {engine.plan.engine} ({engine.plan.reason}){basis}; linear solver: {engine.solver_name}"
-        )
-        if saved:
-            console.say(f"resuming after step {simulation.step:,}")
-        with watch.phase("output"):
-            text = tomli_w.dumps(resolved.tables(case, simulation))
-            recorder = Recorder(path, simulation, keys, text, output.snapshots, output.format)
-        facts = {
-            "identity": [identity, resolved.identity(case, simulation)],
-            "seconds": saved.facts["seconds"] if saved else {},
-        }
-        stop = _march(simulation, recorder, Schedule(case, watch), console, facts)
-        summary = summarise(simulation, watch.seconds(facts["seconds"]))
-        recorder.conclude(summary | {"identity": facts["identity"]})
+    engine = simulation.engine
+    basis = f", {len(engine.basis.vectors)} basis vectors" if engine.basis else ""
+    console.say(
+        f"engine: {engine.plan.engine} ({engine.plan.reason}){basis}; linear solver: {engine.solver_name}"
+    )
+    if saved:
+        console.say(f"resuming after step {simulation.step:,}")
+    with watch.phase("output"):
+        text = tomli_w.dumps(resolved.tables(case, simulation))
+        recorder = Recorder(path, simulation, keys, text, output.snapshots, output.format)
+    facts = {
+        "identity": [identity, resolved.identity(case, simulation)],
+        "seconds": saved.facts["seconds"] if saved else {},
+    }
+    stop = _march(simulation, recorder, Schedule(case, watch), console, facts)
+    summary = summarise(simulation, watch.seconds(facts["seconds"]))
+    recorder.conclude(summary | {"identity": facts["identity"]})
+    simulation.close()
     if stop:
         console.say(
             f"stopped by {stop} after step {simulation.step:,}, with a checkpoint. Continue with --resume."

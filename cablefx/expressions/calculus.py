@@ -22,15 +22,16 @@ _TO_SYMPY = {
 }
 
 
-def diffusion(diffusivity: Node, u: Node) -> Node:
-    """div(a grad u)."""
+def diffusion(diffusivity: Node, u: Node, dim: int) -> Node:
+    """div(a grad u) along the first `dim` axes."""
     if not (is_smooth(diffusivity) and is_smooth(u)):
         raise InputError(
             "a manufactured source needs `exact` and `diffusivity` without jumps or kinks. "
             "Write the source yourself."
         )
     a, v = _to_sympy(diffusivity), _to_sympy(u)
-    return _from_sympy(sympy.Add(*((a * v.diff(x)).diff(x) for x in _SYMBOLS.values())))
+    axes = list(_SYMBOLS.values())[:dim]
+    return _from_sympy(sympy.Add(*((a * v.diff(x)).diff(x) for x in axes)))
 
 
 def _to_sympy(node: Node) -> Any:

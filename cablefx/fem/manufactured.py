@@ -57,7 +57,10 @@ def manufacture(
         if power:
             terms.append((derivative(power, 0), product(capacity, Written(shape))))
         terms.append(
-            (derivative(power, orders[0]), Written(negate(diffusion(diffusivity.node, shape))))
+            (
+                derivative(power, orders[0]),
+                Written(negate(diffusion(diffusivity.node, shape, domain.dim))),
+            )
         )
         terms.append((derivative(power, orders[1]), product(leak, Written(shape))))
     return Data(_KEY, terms)

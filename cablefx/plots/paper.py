@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 
 from cablefx.fractional.stability import positivity_margin
 from cablefx.fractional.weights import Formula
@@ -20,10 +21,10 @@ def positivity(path: Path) -> Path:
         axes = figure.subplots()
         levels = np.linspace(0, 1, 11)
         # Rounding puts zeros on either side of 0; truly negative values would show in red.
+        colours = colormaps["viridis"].with_extremes(under="red")
         filled = axes.contourf(
-            alpha, theta, margin.round(6), np.append(-1e-3, levels), extend="min"
+            alpha, theta, margin.round(6), np.append(-1e-3, levels[1:]), cmap=colours, extend="min"
         )
-        filled.cmap.set_under("red")
         axes.plot(alpha[:, -1], -0.5 / alpha[:, -1], "k--", label="θ = −1/(2α)")
         axes.set(
             xlabel="α", ylabel="θ", xlim=(0, 1), ylim=(-5, 1), title="Positivity of the FBN formula"

@@ -184,9 +184,8 @@ class Engine:
             self.plan = Plan(fallback.engine, str(error), fallback.memory)
         except RunError as error:
             raise RunError(f"before step 1, growing the reduced basis: {error}") from None
-        finally:
-            self.basis_solves = solver.solves
-            solver.destroy()
+        self.basis_solves = solver.solves
+        solver.destroy()
 
     def _compress(self, kernels: int) -> None:
         self.block = _BLOCK_VECTORS // (2 + kernels)

@@ -116,7 +116,7 @@ class Simulation:
         return self.system.space.function(self.values(step), into)
 
     def close(self) -> None:
-        """Free PETSc's objects, which it can do only on all ranks together."""
+        """Free PETSc's objects. This waits for all ranks, so it must not follow a failure."""
         self.engine.close()
         PETSc.garbage_cleanup(self.system.space.comm)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -94,30 +93,30 @@ def _climb(
     ):  # All meshes first: one that cannot fit is refused before any solve.
         coarse = refinements[-1].domain if refinements[-1] else problem.mesh
         refinements.append(refine(coarse) if direction == "space" else None)
-    with ExitStack() as cleanup:
-        for level, refinement in enumerate(refinements):
-            steps = step_count(scheme) * (2**level if direction == "time" else 1)
-            refined = replace(problem, mesh=refinement.domain) if refinement else problem
-            runs.append(Simulation(refined, replace(scheme, steps=steps, step=None), settings))
-            announce(runs[-1])
-            runs[-1].start()
-            cleanup.enter_context(closing(runs[-1]))
-        all_steps = runs[0].timeline.start != "averaged"
-        masses = [mass_matrix(run.system.space, Written(ONE)) for run in runs[1:]]
-        gaps: list[list[float]] = [[] for _ in masses]
-        size = runs[-1].system.initial @ (masses[-1] @ runs[-1].system.initial)
-        sizes = [float(size)]
-        for due in _in_lockstep(runs, all_steps):
-            for k in (k for k in due if k + 1 in due):
-                coarse_values, fine = runs[k].values(due[k]), runs[k + 1].values(due[k + 1])
-                if refinement := refinements[k + 1]:
-                    function = runs[k].system.space.function(coarse_values)
-                    coarse_values = refinement.prolong(
-                        function, runs[k + 1].system.space.dolfinx
-                    ).x.array[: len(fine)]
-                gaps[k].append(float((fine - coarse_values) @ (masses[k] @ (fine - coarse_values))))
-                if k == len(masses) - 1:
-                    sizes.append(float(fine @ (masses[k] @ fine)))
+    for level, refinement in enumerate(refinements):
+        steps = step_count(scheme) * (2**level if direction == "time" else 1)
+        refined = replace(problem, mesh=refinement.domain) if refinement else problem
+        runs.append(Simulation(refined, replace(scheme, steps=steps, step=None), settings))
+        announce(runs[-1])
+        runs[-1].start()
+    all_steps = runs[0].timeline.start != "averaged"
+    masses = [mass_matrix(run.system.space, Written(ONE)) for run in runs[1:]]
+    gaps: list[list[float]] = [[] for _ in masses]
+    size = runs[-1].system.initial @ (masses[-1] @ runs[-1].system.initial)
+    sizes = [float(size)]
+    for due in _in_lockstep(runs, all_steps):
+        for k in (k for k in due if k + 1 in due):
+            coarse_values, fine = runs[k].values(due[k]), runs[k + 1].values(due[k + 1])
+            if refinement := refinements[k + 1]:
+                function = runs[k].system.space.function(coarse_values)
+                coarse_values = refinement.prolong(
+                    function, runs[k + 1].system.space.dolfinx
+                ).x.array[: len(fine)]
+            gaps[k].append(float((fine - coarse_values) @ (masses[k] @ (fine - coarse_values))))
+            if k == len(masses) - 1:
+                sizes.append(float(fine @ (masses[k] @ fine)))
+    for run in runs:
+        run.close()
 
     def norms(squares: list[float]) -> Array:
         return np.sqrt(np.abs(summed(problem.mesh.comm, np.array(squares))))

@@ -1,0 +1,69 @@
+"""The three engines, the textbook loop and the floor of one solve per step, on the reference case."""
+
+from pathlib import Path
+
+from benchmarks.measure import report, run
+from benchmarks.textbook import Textbook
+from cablefx.plots.style import saved
+
+STEPS = {
+    "direct": (100, 300, 1000),
+    "compressed": (100, 1000, 10_000),
+    "auto": (100, 1000, 10_000, 100_000),
+}
+PICTURE = Path("results", "cost.png")
+
+
+def main():
+    textbook = Textbook()
+    floor = textbook.back_substitution()
+    report("one bare back-substitution, ms", 1e3 * floor)
+    curves = {"textbook loop": {steps: textbook.loop(steps) for steps in STEPS["direct"]}}
+    runs = {}
+    for engine, counts in STEPS.items():
+        runs[engine] = {
+            steps: run(f"solver.engine={engine}", f"time.steps={steps}") for steps in counts
+        }
+        curves[engine] = {steps: facts["wall"] for steps, facts in runs[engine].items()}
+    for name, curve in curves.items():
+        print(
+            f"{name}:",
+            ", ".join(f"{seconds:.1f} s for {steps:,} steps" for steps, seconds in curve.items()),
+        )
+
+    short, long, auto = runs["compressed"][1000], runs["compressed"][10_000], runs["auto"][10_000]
+    report(
+        "compressed step / back-substitution",
+        long["seconds"]["stepping"] / 10_000 / floor,
+        at_most=1.5,
+    )
+    report(
+        "compressed, 10x the steps: time",
+        long["seconds"]["stepping"] / short["seconds"]["stepping"],
+        at_most=12,
+    )
+    report(
+        "compressed, 10x the steps: memory",
+        long["peak_memory_mb"] / short["peak_memory_mb"],
+        at_most=1.2,
+    )
+    report("10^4 back-substitutions / whole auto run", 10_000 * floor / auto["wall"], at_least=20)
+    report("linear solves of that run", auto["linear_solves"])
+
+    PICTURE.parent.mkdir(exist_ok=True)
+    with saved(PICTURE) as figure:
+        axes = figure.subplots()
+        for name, curve in curves.items():
+            axes.loglog(
+                list(curve),
+                list(curve.values()),
+                "o-",
+                label="auto (reduced)" if name == "auto" else name,
+            )
+        axes.loglog(
+            [100, 100_000], [100 * floor, 100_000 * floor], "k--", label="one bare solve per step"
+        )
+        axes.set(xlabel="steps", ylabel="wall time (s)", title="400 × 400 cells, one core")
+        axes.grid(visible=True)
+        axes.legend()
+    print(f"Wrote {PICTURE}")

@@ -86,9 +86,10 @@ def by_pycaputo(steps, grading):
 
 
 def by_cablefx(line, steps):
-    problem = cablefx.Problem(
-        line, gamma=GAMMA, kappa=KAPPA, initial="4*x*(1 - x)", projection="ritz"
-    )
+    def initial(x):
+        return np.interp(x[0], np.linspace(0, 1, SIZE + 2), np.pad(INITIAL, 1))
+
+    problem = cablefx.Problem(line, gamma=GAMMA, kappa=KAPPA, initial=initial)
     u = cablefx.solve(problem, cablefx.Scheme(1.0, steps)).u
     return u.x.array[u.function_space.tabulate_dof_coordinates()[:, 0].argsort()][1:-1]
 

@@ -2,9 +2,14 @@
 
 from pathlib import Path
 
-from benchmarks.measure import report, run
+import numpy as np
+
+import cablefx
+from benchmarks.measure import REFERENCE, fastest, report, run
 from benchmarks.textbook import Textbook
+from cablefx.case.build import build_problem
 from cablefx.plots.style import saved
+from cablefx.solver.simulation import Simulation
 
 STEPS = {
     "direct": (100, 300, 1000),
@@ -14,9 +19,25 @@ STEPS = {
 PICTURE = Path("results", "cost.png")
 
 
+def step_and_floor(textbook):
+    """Median seconds of a compressed step and of the fastest bare solve.
+
+    They take turns, 40 at a time, because a shared machine's speed drifts by more than they differ.
+    """
+    case = cablefx.load(REFERENCE, {"solver.engine": "compressed"})
+    simulation = Simulation(build_problem(case), case.scheme, case.settings)
+    simulation.start()
+    works = [lambda: simulation.advance(10_000), *textbook.bare_solvers()]
+    rounds = [
+        [fastest(lambda w=w: [w() for _ in range(40)], 1) / 40 for w in works] for _ in range(15)
+    ]
+    step, *floors = np.median(rounds, axis=0)
+    return step, min(floors)
+
+
 def main():
     textbook = Textbook()
-    floor = textbook.back_substitution()
+    step, floor = step_and_floor(textbook)
     report("one bare back-substitution, ms", 1e3 * floor)
     curves = {"textbook loop": {steps: textbook.loop(steps) for steps in STEPS["direct"]}}
     runs = {}
@@ -34,7 +55,7 @@ def main():
     short, long, auto = runs["compressed"][1000], runs["compressed"][10_000], runs["auto"][10_000]
     report(
         "compressed step / back-substitution",
-        long["seconds"]["stepping"] / 10_000 / floor,
+        step / floor,
         at_most=1.5,
     )
     report(

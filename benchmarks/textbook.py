@@ -1,6 +1,7 @@
 """The reference case in plain DOLFINx: the floor of one solve, and the loop that people write."""
 
 import time
+from functools import partial
 
 import numpy as np
 import ufl
@@ -9,7 +10,6 @@ from dolfinx.fem import petsc
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from benchmarks.measure import fastest
 from cablefx.fractional.weights import BDF2, Formula
 
 GAMMA, KAPPA = 0.5, 0.8
@@ -51,15 +51,11 @@ class Textbook:
         ksp.setUp()
         return ksp
 
-    def back_substitution(self):
-        """Seconds for one solve, with the factorisation that solves fastest."""
-        x, times = self.initial.duplicate(), []
-        for package, ordering in FACTORISATIONS:
-            ksp = self.factorise(1e4, 1e2, package, ordering)
-            times.append(
-                fastest(lambda ksp=ksp: [ksp.solve(self.initial, x) for _ in range(20)], 5) / 20
-            )
-        return min(times)
+    def bare_solvers(self):
+        """For each factorisation, a function that does one back-substitution."""
+        x = self.initial.duplicate()
+        solvers = [self.factorise(1e4, 1e2, *choice) for choice in FACTORISATIONS]
+        return [partial(ksp.solve, self.initial, x) for ksp in solvers]
 
     def loop(self, steps):
         """Seconds to factorise once, then assemble a load and sum the whole past at each step."""

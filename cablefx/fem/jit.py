@@ -42,10 +42,12 @@ def compiling(comm: Comm) -> Iterator[tuple[Comm, dict[str, Any]]]:
         def prepare() -> Path:
             folder, lock_file = _open_cache()
             locked = lock(cleanup.enter_context(lock_file), wait=True)
-            for source in folder.glob("*.c"):
+            names = set(os.listdir(folder))
+            for source in (
+                folder / n for n in names if n.endswith(".c") and f"{n}.cached" not in names
+            ):
                 # Under the lock nobody is compiling, so an unfinished source is left from a kill.
-                unfinished = not source.with_suffix(".c.cached").exists()
-                if unfinished and (locked or time.time() - source.stat().st_mtime > 60):
+                if locked or time.time() - source.stat().st_mtime > 60:
                     source.unlink(missing_ok=True)
             return folder
 

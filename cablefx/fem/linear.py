@@ -78,8 +78,10 @@ def default_options(space: Space, solves: int) -> dict[str, Any]:
         return dict(_MULTIGRID)
     if best == "mumps":  # Minimum fill orders a 2D mesh in half the time of nested dissection.
         return _MUMPS | ({"mat_mumps_icntl_7": 2} if dim < 3 else {})
-    # Reverse Cuthill-McKee eliminates a tree from its leaves, with no fill.
-    serial = _CHOLESKY | ({"pc_factor_mat_ordering_type": "rcm"} if dim == 1 else {})
+    # Reverse Cuthill-McKee leaves a tree without fill. METIS takes longer than "nd", for less fill.
+    thorough = solves > 500 and PETSc.Sys.hasExternalPackage("metis")
+    ordering = "rcm" if dim == 1 else "metisnd" if thorough else "nd"
+    serial = _CHOLESKY | {"pc_factor_mat_ordering_type": ordering}
     if ranks == 1:
         return serial
     return {"pc_type": "redundant", **{f"redundant_{key}": value for key, value in serial.items()}}

@@ -33,6 +33,10 @@ class Matrix:
             self.petsc.mult(source, target)
         return y
 
+    def for_products(self) -> "Matrix":
+        """A copy in sliced ELLPACK storage, which multiplies faster and can do nothing else."""
+        return Matrix(self.petsc.convert("sell", PETSc.Mat()))
+
     def diagonal(self) -> Array:
         """This rank's part of the diagonal."""
         return np.array(self.petsc.getDiagonal(self._vectors[0]).array)

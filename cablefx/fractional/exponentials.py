@@ -64,7 +64,11 @@ def fit_tail(formulas: Sequence[Formula], weights: Array, lag: int, tolerance: f
     factors = [np.linalg.qr(rows[:, np.append(order, -1)], mode="r") for rows in systems]
 
     best = np.inf
-    for size in range(1, min(len(order), len(factors[0])) + 1):
+    # The factors' last columns give the root-mean-square misfit of every size at once.
+    squares = np.max([np.cumsum(factor[::-1, -1] ** 2)[::-1] for factor in factors], axis=0)
+    most = min(len(order), len(factors[0]))
+    least = int((squares > len(systems[0]) * tolerance**2 / 4).sum())
+    for size in range(min(max(least, 1), most), most + 1):
         coefficients = np.zeros((len(formulas), size))
         misfit = 0.0
         for i, rows, factor in zip(active, systems, factors, strict=True):
@@ -72,7 +76,7 @@ def fit_tail(formulas: Sequence[Formula], weights: Array, lag: int, tolerance: f
             misfit = max(
                 misfit, np.abs(rows[:, order[:size]] @ coefficients[i] - rows[:, -1]).max()
             )
-        if misfit > tolerance / 2:
+        if misfit > 0.8 * tolerance:
             best = min(best, misfit)
             continue
         nodes = candidates[order[:size]]

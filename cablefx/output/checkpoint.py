@@ -58,17 +58,16 @@ def save(folder: Path, simulation: Simulation, keys: Array, facts: dict[str, Any
     path, system = state_file(folder), simulation.system
     comm = system.space.comm
     state, vectors = simulation.state()
-    vectors["mesh"] = Vectors(_fingerprint(system), np.arange(len(keys)))
+    fingerprint = _fingerprint(system)
+    vectors["mesh"] = Vectors(len(fingerprint), fingerprint, np.arange(len(keys)))
     datasets = {}
     for name, stored in vectors.items():
         if stored.rows is None:
-            table = np.array(stored.values) if stored.values else np.zeros((0, 0))
+            table = np.array(list(stored.values)) if stored.count else np.zeros((0, 0))
             datasets[name] = Dataset(table.shape, [(0, table)] if comm.rank == 0 else [])
         else:
             ordering = Ordering(comm, keys[stored.rows])
-            datasets[name] = Dataset(
-                (len(stored.values), ordering.total), ordering.pieces(stored.values)
-            )
+            datasets[name] = Dataset((stored.count, ordering.total), ordering.pieces(stored.values))
     with writing(path):
         write_draft(comm, path, datasets, {"format": FORMAT, "facts": json.dumps(state | facts)})
         seal = _seal(comm, draft_of(path), from_root(comm, lambda: draft_of(path).stat().st_size))

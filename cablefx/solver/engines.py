@@ -120,6 +120,11 @@ class Engine:
             # Each step's error stays in the solution, so N steps need N times the accuracy.
             accuracy = np.clip(settings.tolerance / (10 * timeline.steps), 1e-14, 1e-10)
             self.solver = self._solver(pencil, kernels.weights[:, 0], timeline.steps, accuracy)
+            if self.plan.engine == "compressed" and not self.solver.is_iterative:
+                pencil = pencil.through(
+                    self.solver.matrix, kernels.weights[:, 0]
+                )  # One product fewer.
+                kernels = timeline.kernels.mixed(pencil.mix)
             equations = FullEquations(pencil, system.fixed, self.solver)
         else:
             q = self.basis.vectors

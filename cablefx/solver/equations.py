@@ -20,20 +20,21 @@ class FullEquations:
         self.width = int(solver.matrix.petsc.getLocalSize()[0])
         self._recent: list[Array] = []
 
-    def apply(self, vectors: Array) -> Array:
-        """Σ_i A_i vectors[i], for one step."""
-        total = self.matrices[0] @ vectors[0, 0]
-        for matrix, vector in zip(self.matrices[1:], vectors[1:], strict=True):
-            total += matrix @ vector[0]
-        return total
-
-    def solve(self, rhs: Array) -> Array:
+    def solve(self, loads: Array, past: Array) -> Array:
         """The next step. An iterative solver starts from the polynomial through the last ones."""
+        rhs, known = loads[0], None
+        for matrix, (vector,) in zip(self.matrices, past, strict=True):
+            if matrix is self.solver.matrix:  # S⁻¹ S needs no product.
+                known = vector
+            else:
+                rhs -= matrix @ vector
         guess = None
         if self._recent:
             weights = ((1,), (-1, 2), (1, -3, 3), (-1, 4, -6, 4))[len(self._recent) - 1]
             guess = sum((w * v for w, v in zip(weights, self._recent, strict=True)), np.zeros(1))
-        w = self._solve(rhs[0], guess)
+        w = self._solve(rhs, guess)
+        if known is not None:
+            w -= known
         if self.solver.is_iterative:
             self._recent = [*self._recent[-3:], w]
         return w[None]
@@ -46,15 +47,15 @@ class FullEquations:
 
     def solve_coupled(self, coupling: Array, rhs: Array) -> Array:
         """GMRES, preconditioned by the ordinary step's solver, so that nothing else is factorised."""
-        shape = rhs.shape
-        equations = self
+        shape, matrices, solve = rhs.shape, self.matrices, self._solve
 
         class Preconditioned:
             def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
                 mixed = coupling @ x.array_r.reshape(shape)
-                y.array[:] = np.ravel(
-                    [equations._solve(equations.apply(mixed[:, [n]])) for n in range(shape[0])]
+                images = np.sum(
+                    [[a @ v for v in rows] for a, rows in zip(matrices, mixed, strict=True)], axis=0
                 )
+                y.array[:] = np.ravel([solve(image) for image in images])
 
         sizes, comm = (rhs.size, PETSc.DETERMINE), self.solver.ksp.comm
         operator = PETSc.Mat().createPython((sizes, sizes), Preconditioned(), comm=comm).setUp()
@@ -90,20 +91,21 @@ class SmallEquations:
         responses[0] = inverse
         for lag in range(1, min(stride, weights.shape[1])):
             past = np.tensordot(weights[:, lag:0:-1], responses[:lag], 1)
-            responses[lag] = -self.apply(past) @ inverse
+            responses[lag] = -self._apply(past) @ inverse
         self._responses = responses[::-1].reshape(stride * self.width, self.width)
         self._padded = np.zeros((2 * stride - 1, self.width))
         self._windows = as_strided(
             self._padded, (stride, stride * self.width), self._padded.strides
         )
 
-    def apply(self, vectors: Array) -> Array:
+    def _apply(self, vectors: Array) -> Array:
         """Σ_i A_i vectors[i]."""
         result: Array = (vectors @ self.matrices).sum(axis=0)
         return result
 
-    def solve(self, rhs: Array) -> Array:
+    def solve(self, loads: Array, past: Array) -> Array:
         """The next steps: each is the sum of the responses to the right-hand sides so far."""
+        rhs = loads - self._apply(past)
         self._padded[self.stride - 1 :][: len(rhs)] = rhs
         result: Array = self._windows[: len(rhs)].copy() @ self._responses
         return result

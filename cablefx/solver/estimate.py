@@ -86,9 +86,11 @@ class Estimator:
     def _responses(self, galerkin: Projection, samples: _Samples) -> Array:
         """The Galerkin solution for each load alone: (sample, coordinate, load)."""
         loads = self._loads(galerkin, galerkin)
-        return np.array(
-            [np.linalg.solve(np.tensordot(w, galerkin.matrices, 1), loads) for w in samples.symbols]
+        batches = np.array_split(
+            samples.symbols, 1 + len(samples.symbols) * galerkin.matrices[0].size // 10**6
         )
+        systems = (np.tensordot(symbols, galerkin.matrices, 1) for symbols in batches)
+        return np.concatenate([np.linalg.solve(system, loads[None]) for system in systems])
 
     def judge(self, galerkin: Projection, remainder: Projection) -> tuple[float, float, Array]:
         """Return the error bound, a lower bound on max |w|, and the residuals that make the error.

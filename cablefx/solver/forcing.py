@@ -96,7 +96,9 @@ class Forcing:
 
     def rows(self, first: int, count: int) -> Array:
         """F^n for `count` steps from `first` on. Steps must be asked for in order, once."""
-        rhs: Array = np.dot(self.sequences[first : first + count], self.vectors)
+        factors = self.sequences[first : first + count]
+        # For one step, a matrix-vector product takes half the time of a matrix product.
+        rhs: Array = (factors[0] @ self.vectors)[None] if count == 1 else factors @ self.vectors
         if self.stepwise:
             before = rhs[:, self._watched]
             for load in self.stepwise:

@@ -3,15 +3,16 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from petsc4py import PETSc
+from scipy.linalg.blas import dgemm
 
 from cablefx.solver.timeline import Kernels
 from cablefx.support.arrays import Array
 
-_CACHE_NUMBERS = 60_000
+_TILE_NUMBERS = 60_000
 
 
 class History(ABC):
@@ -32,7 +33,10 @@ class History(ABC):
         """How many vectors are in memory."""
 
     def past(self, steps: int) -> Array:
-        """What the stored vectors add to each derivative at the next steps: (kernel, step, entry)."""
+        """What the stored vectors add to each derivative at the next steps: (kernel, step, entry).
+
+        Ask once, and then store those steps.
+        """
         total = self._convolved(steps)
         if self._first.size:
             total = total + self.kernels.starting[:, self.count : self.count + steps] @ self._first
@@ -63,9 +67,10 @@ class History(ABC):
         if not self.count:
             self._first[:] = vectors[1 : 1 + len(self._first)]
 
-    def state(self) -> list[Array]:
-        """The vectors that `restore` needs."""
-        return [*self._first, *self._stored()]
+    def state(self) -> tuple[int, Iterator[Array]]:
+        """The number of vectors that `restore` needs, and those vectors."""
+        count, vectors = self._stored()
+        return len(self._first) + count, chain(self._first, vectors)
 
     def restore(self, count: int, vectors: Iterator[Array]) -> None:
         """Continue after `count` stored steps."""
@@ -80,7 +85,7 @@ class History(ABC):
     def _store(self, vectors: Array) -> None: ...
 
     @abstractmethod
-    def _stored(self) -> list[Array]: ...
+    def _stored(self) -> tuple[int, Iterator[Array]]: ...
 
     @abstractmethod
     def _restore(self, vectors: Iterator[Array]) -> None: ...
@@ -120,8 +125,8 @@ class FullHistory(History):
     def _store(self, vectors: Array) -> None:
         self._newest_first.appendleft(self._wrap(vectors[0].copy()))
 
-    def _stored(self) -> list[Array]:
-        return [vector.array_r for vector in reversed(self._newest_first)]
+    def _stored(self) -> tuple[int, Iterator[Array]]:
+        return len(self._newest_first), (vector.array_r for vector in reversed(self._newest_first))
 
     def _restore(self, vectors: Iterator[Array]) -> None:
         for vector in vectors:
@@ -132,26 +137,31 @@ class CompressedHistory(History):
     """The current block of steps, the block before it, and all older steps as exponential sums.
 
     Sum q is Σ_k x_q^(m - k) v^k over k ≤ m, with m the last step before the previous block. When a
-    block is full, three matrix products advance the sums and serve the whole next block.
+    block is full, two matrix products advance the sums and serve the whole next block. The sums
+    and the previous block lie in tiles that fit the cache, so each number is fetched only once.
     """
 
     def __init__(self, kernels: Kernels, width: int, block: int) -> None:
         super().__init__(kernels, width)
         assert kernels.tail is not None
         nodes, coefficients, self._block = kernels.tail.nodes, kernels.tail.coefficients, block
-        self._vectors = np.zeros((len(nodes) + 2 * block, width))
-        self._sums, self._previous, self._current = np.split(
-            self._vectors, [len(nodes), len(nodes) + block]
-        )
-        self._far = np.zeros((len(coefficients), block, width))
+        self._sum_count, rows = len(nodes), len(nodes) + block
+        stride = _TILE_NUMBERS // rows
+        self._parts = [
+            slice(first, min(first + stride, width)) for first in range(0, width, stride)
+        ]
+        storage = np.zeros(rows * width)  # One allocation, so that it gets huge pages.
+        self._tiles = [
+            storage[rows * p.start : rows * p.stop].reshape(rows, -1) for p in self._parts
+        ]
+        self._current = np.zeros((block, width))
+        self._far = np.zeros((block, len(coefficients), width))
 
         powers = nodes ** np.arange(block)[:, None]
-        self._decay, self._absorb = nodes[:, None] ** block, np.ascontiguousarray(powers[::-1].T)
-        older = np.concatenate(
-            [coefficients[:, None] * powers, kernels.toeplitz(block, block, block)], axis=2
-        )
-        self._serve = older.reshape(len(coefficients) * block, -1)
-        self._within = kernels.toeplitz(block, block)
+        self._decay, self._absorb = nodes[:, None] ** block, np.asfortranarray(powers[::-1])
+        older = [coefficients[:, None] * powers, kernels.toeplitz(block, block, block)]
+        self._serve = np.concatenate(older, axis=2).swapaxes(0, 1).reshape(-1, rows)
+        self._within = kernels.toeplitz(block, block).swapaxes(0, 1)
 
     @staticmethod
     def lag(block: int) -> int:
@@ -161,7 +171,7 @@ class CompressedHistory(History):
     @property
     def held(self) -> int:
         """How many vectors are in memory."""
-        return len(self._first) + len(self._vectors) + len(self._serve)
+        return len(self._first) + sum(self._serve.shape) + self._block
 
     @property
     def room(self) -> int:
@@ -170,13 +180,11 @@ class CompressedHistory(History):
 
     def _convolved(self, steps: int) -> Array:
         done = self.count % self._block
-        far = self._far[:, done : done + steps]
-        if not done:
-            return far
-        weights = self._within[:, done : done + steps, :done].reshape(-1, done)
-        total: Array = (weights @ self._current[:done]).reshape(far.shape)
-        total += far
-        return total
+        far = self._far[done : done + steps]
+        if done and self.width:
+            weights = self._within[done : done + steps, :, :done].reshape(-1, done)
+            _add_product(far.reshape(-1, self.width), weights, self._current[:done])
+        return far.swapaxes(0, 1)
 
     def _store(self, vectors: Array) -> None:
         done = self.count % self._block
@@ -185,23 +193,32 @@ class CompressedHistory(History):
             self._sweep(advance=True)
 
     def _sweep(self, *, advance: bool) -> None:
-        """Work on a few columns at a time, so that each number is fetched from memory once."""
-        far, stride = self._far.reshape(len(self._serve), -1), _CACHE_NUMBERS // len(self._vectors)
-        for first in range(0, self.width, stride):
-            part = slice(first, first + stride)
+        far = self._far.reshape(len(self._serve), self.width)
+        for part, tile in zip(self._parts, self._tiles, strict=True):
             if advance:
-                sums = self._sums[:, part]
-                sums *= self._decay
-                sums += self._absorb @ self._previous[:, part]
-                self._previous[:, part] = self._current[:, part]
-            np.matmul(self._serve, self._vectors[: -self._block, part], out=far[:, part])
+                sums, previous = tile[: self._sum_count], tile[self._sum_count :]
+                if self._sum_count:
+                    sums *= self._decay
+                    _add_product(sums, self._absorb.T, previous)
+                previous[:] = self._current[:, part]
+            np.matmul(self._serve, tile, out=far[:, part])
 
-    def _in_use(self) -> Array:
-        return self._vectors[: len(self._vectors) - self.room]
-
-    def _stored(self) -> list[Array]:
-        return list(self._in_use())
+    def _stored(self) -> tuple[int, Iterator[Array]]:
+        rows, current = self._serve.shape[1], self._current[: self.count % self._block]
+        older = (
+            np.concatenate([np.zeros(0), *(tile[row] for tile in self._tiles)])
+            for row in range(rows)
+        )
+        return rows + len(current), chain(older, current)
 
     def _restore(self, vectors: Iterator[Array]) -> None:
-        _fill(self._in_use(), vectors)
+        for row, vector in enumerate(islice(vectors, self._serve.shape[1])):
+            for part, tile in zip(self._parts, self._tiles, strict=True):
+                tile[row] = vector[part]
+        _fill(self._current[: self.count % self._block], vectors)
         self._sweep(advance=False)
+
+
+def _add_product(target: Array, left: Array, right: Array) -> None:
+    """target += left @ right with no temporary. `target` must be contiguous."""
+    dgemm(1.0, right.T, left.T, 1.0, target.T, overwrite_c=True)

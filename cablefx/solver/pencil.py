@@ -23,6 +23,16 @@ class Pencil:
         """Σ_i weights[i] A_i, ready for a linear solver."""
         return combine(zip(weights.tolist(), self.matrices, strict=True), fixed)
 
+    def through(self, total: Matrix, weights: Array) -> "Pencil":
+        """The same operator, with `total` = Σ_i weights[i] A_i in place of the stiffness matrix."""
+        unit = self.mix[STIFFNESS] / weights[STIFFNESS]
+        mix, matrices = (
+            self.mix - np.outer(weights, unit),
+            [total if i == STIFFNESS else a.for_products() for i, a in enumerate(self.matrices)],
+        )
+        mix[STIFFNESS] = unit
+        return Pencil(matrices, mix)
+
 
 def gather(system: System, timeline: Timeline) -> Pencil:
     """R joins M where it is a multiple of it, and K where both have the same derivative."""

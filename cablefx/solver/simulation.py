@@ -1,6 +1,6 @@
 """A run in progress: it advances, shows its solution, and can be saved and taken up again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -26,7 +26,8 @@ _REDUCED_BATCH = 4096
 class Vectors:
     """Vectors with an entry for each of this rank's unknowns in `rows`; None if all ranks share them."""
 
-    values: Sequence[Array]
+    count: int
+    values: Iterable[Array]
     rows: Array | None = None
 
 
@@ -145,17 +146,20 @@ class Simulation:
             "linear_solves": self.linear_solves,
         }
         vectors = {
-            name: Vectors(history.state(), rows)
+            name: Vectors(*history.state(), rows)
             for name, (history, rows) in self._histories().items()
         }
-        vectors["latest"] = Vectors([self._recent[-1]], vectors["history"].rows)
-        vectors["traces"] = Vectors(list(self.observer.traces[: self.step + 1].T))
+        vectors["latest"] = Vectors(1, self._recent[-1:], vectors["history"].rows)
+        traces = self.observer.traces[: self.step + 1].T
+        vectors["traces"] = Vectors(len(traces), traces)
         if tail:
             facts["fit_error"] = tail.error
-            vectors["exponentials"] = Vectors([tail.nodes, *tail.coefficients])
+            vectors["exponentials"] = Vectors(
+                1 + len(tail.coefficients), [tail.nodes, *tail.coefficients]
+            )
         if engine.basis:
             facts["estimate"] = engine.basis.estimate
             vectors["basis"] = Vectors(
-                list(engine.basis.vectors), np.arange(self.system.space.owned)
+                len(engine.basis.vectors), engine.basis.vectors, np.arange(self.system.space.owned)
             )
         return facts, vectors

@@ -17,11 +17,8 @@ class Equations(Protocol):
     width: int
     stride: int
 
-    def apply(self, vectors: Array) -> Array:
-        """Σ_i A_i vectors[i], for vectors indexed by matrix, step and entry."""
-
-    def solve(self, rhs: Array) -> Array:
-        """The next steps, at most `stride`, given all that does not depend on them."""
+    def solve(self, loads: Array, past: Array) -> Array:
+        """The next steps, at most `stride`: Σ_i A_i (their own share of D_i w + past[i]) = loads."""
 
     def solve_coupled(self, coupling: Array, rhs: Array) -> Array:
         """Solve Σ_i Σ_j coupling[i, n, j] A_i w^j = rhs^n for the first steps together."""
@@ -57,8 +54,7 @@ class Stepper:
                     if count > 1:
                         w[1:] = equations.solve_coupled(history.kernels.coupling(), rhs[1:])
                 else:
-                    rhs -= equations.apply(history.past(count))
-                    w = equations.solve(rhs)
+                    w = equations.solve(rhs, history.past(count))
             except RunError as error:
                 raise self.timeline.failure(max(step, 1), error) from None
             history.push(w)

@@ -4,6 +4,7 @@ import os
 import resource
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from mpi4py import MPI
@@ -29,6 +30,7 @@ def _control_group_limits() -> list[int]:
     return limits
 
 
+@cache
 def node_capacity() -> int:
     """Bytes that the ranks on this machine may use between them."""
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")

@@ -18,7 +18,6 @@ type Options = Mapping[str, Any]
 
 _CHOLESKY = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 _MUMPS = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-_MULTIGRID = {"ksp_type": "cg", "pc_type": "gamg"}
 _FACTORISATIONS = ("lu", "cholesky", "redundant", "telescope")
 _SOLVER_OPTIONS = (
     "ksp_",
@@ -55,6 +54,12 @@ def factor_bytes(space: Space) -> float:
     return (200 * n, 42 * n * np.log2(n + 1), 110 * n ** (4 / 3))[space.domain.dim - 1]
 
 
+def _multigrid(space: Space) -> dict[str, Any]:
+    """In 2D, plain coarsening solves as fast as the aggressive kind, and scales better."""
+    plain = {"pc_gamg_aggressive_coarsening": 0} if space.domain.dim == 2 else {}
+    return {"pc_type": "gamg", **plain}
+
+
 def default_options(space: Space, solves: int) -> dict[str, Any]:
     """The solver that should finish `solves` solves first."""
     dim, ranks, n = space.domain.dim, space.comm.size, space.size
@@ -75,7 +80,7 @@ def default_options(space: Space, solves: int) -> dict[str, Any]:
 
     best = min(filter(possible.__getitem__, possible), key=seconds)
     if best == "gamg":
-        return dict(_MULTIGRID)
+        return _multigrid(space)
     if best == "mumps":  # Minimum fill orders a 2D mesh in half the time of nested dissection.
         return _MUMPS | ({"mat_mumps_icntl_7": 2} if dim < 3 else {})
     # Reverse Cuthill-McKee leaves a tree without fill. METIS takes longer than "nd", for less fill.
@@ -95,7 +100,7 @@ def chosen_options(space: Space, solves: int, user: Options) -> dict[str, Any]:
     if "pc_factor_mat_solver_type" in given:
         default = {"pc_type": "cholesky"}
     elif "pc_type" in given:
-        default = {}
+        default = _multigrid(space) if given["pc_type"] == "gamg" else {}
         if given["pc_type"] in ("lu", "cholesky"):
             default = dict(_CHOLESKY if space.comm.size == 1 else _MUMPS)
     options = default | given

@@ -120,6 +120,7 @@ def grow_basis(
             f"the reduced basis reached its limit of {capacity} vectors with an error estimate of "
             f"{estimate:.1e}, above solver.tolerance = {tolerance:g}"
         ) from None
+    solver.ksp.reset()  # The factorisation and the new vectors need not share the memory.
     if not len(galerkin.loads):
         return Basis(np.zeros((0, system.space.owned)), estimate)
     condensed, change = estimator.condense(galerkin, tolerance * scale / 300)

@@ -81,7 +81,8 @@ def main():
     for d_lambda in (3, 1, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02):
         theirs = by_neuron(d_lambda)
         print(
-            f"NEURON, d_lambda {d_lambda}: {theirs['compartments']} compartments, error {error(theirs['trace']):.1e}, {theirs['solve']:.2f} s"
+            f"NEURON, d_lambda {d_lambda}: {theirs['compartments']} compartments, error "
+            f"{error(theirs['trace']):.1e}, {theirs['solve']:.2f} s"
         )
         if error(theirs["trace"]) <= ACCURACY:
             break
@@ -90,7 +91,8 @@ def main():
     )
     for name, facts in (("NEURON", theirs), ("cablefx", ours), ("cablefx, fractional", fractional)):
         print(
-            f"{name}: solving {facts['solve']:.3f} s, reading {facts['build']:.2f} s, whole process {facts['wall']:.2f} s"
+            f"{name}: solving {facts['solve']:.3f} s, reading {facts['build']:.2f} s, whole "
+            f"process {facts['wall']:.2f} s"
         )
     report("cablefx / NEURON, solving", ours["solve"] / theirs["solve"], at_most=1)
     report("fractional / classical, solving", fractional["solve"] / ours["solve"], at_most=2)

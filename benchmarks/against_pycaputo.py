@@ -115,6 +115,7 @@ def main():
     theirs = by_pycaputo(options[grading], grading)
     their_time = time.perf_counter() - began
     print(
-        f"pycaputo: {options[grading]} steps, grading {grading}, error {error(theirs):.2e}, {their_time:.1f} s"
+        f"pycaputo: {options[grading]} steps, grading {grading}, error {error(theirs):.2e}, "
+        f"{their_time:.1f} s"
     )
     report("pycaputo / cablefx", their_time / our_time, at_least=100)

@@ -1,4 +1,4 @@
-"""The three engines, the textbook loop and the floor of one solve per step, on the reference case."""
+"""The three engines, the textbook loop and one bare solve per step, on the reference case."""
 
 from pathlib import Path
 

@@ -7,7 +7,8 @@ def main():
     for name, settings in (("multigrid", ["solver.petsc.pc_type=gamg"]), ("default", [])):
         one, two = (run("mesh.cells=1000", *settings, ranks=ranks) for ranks in (1, 2))
         print(
-            f"1000 x 1000, {name} ({two['linear_solver']}): {one['wall']:.1f} s on 1 rank, {two['wall']:.1f} s on 2"
+            f"1000 x 1000, {name} ({two['linear_solver']}): {one['wall']:.1f} s on 1 rank, "
+            f"{two['wall']:.1f} s on 2"
         )
         report(f"speed-up, {name}", one["wall"] / two["wall"], at_least=1.6 if settings else 1)
     large = run("mesh.cells=2000", ranks=2)

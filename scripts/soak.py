@@ -100,7 +100,8 @@ def soak(kills, seed, scratch):
             flush=True,
         )
     print(
-        f"{kills - failures} of {kills} agree; {unfinished} were cut short, {in_checkpoint} during a checkpoint"
+        f"{kills - failures} of {kills} agree; {unfinished} were cut short, {in_checkpoint} "
+        "during a checkpoint"
     )
     return failures
 

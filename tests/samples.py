@@ -16,8 +16,8 @@ SWC_FILES = [
     *(f"{name}.CNG.swc" for name in ("ca1_c91662", "ca1_n120", "granule_202-2-46nj", "l22")),
 ]
 
-# [0, 2] × [0, 1] as a converter might write it: gaps in the numbers, an unused node, a square beside
-# two triangles, number 1 in three dimensions, and every element in the same entity.
+# [0, 2] × [0, 1] as a converter might write it: gaps in the numbers, an unused node, a square
+# beside two triangles, number 1 in three dimensions, and every element in the same entity.
 AWKWARD_MESH = """$MeshFormat
 2.2 0 8
 $EndMeshFormat

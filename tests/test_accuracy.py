@@ -154,7 +154,8 @@ def test_two_materials(gamma, kappa, by_region, tmp_path):
     model, mesh = {key: f"where(x < 0.5, 1, {value})" for key, value in values.items()}, {}
     if by_region:
         (tmp_path / "two.geo").write_text(
-            "Point(1) = {0, 0, 0, 0.02}; Point(2) = {0.5, 0, 0, 0.02}; Point(3) = {1, 0, 0, 0.02};\n"
+            "Point(1) = {0, 0, 0, 0.02}; Point(2) = {0.5, 0, 0, 0.02}; Point(3) = {1, 0, 0, "
+            "0.02};\n"
             'Line(1) = {1, 2}; Line(2) = {2, 3}; Physical Point("left") = {1};\n'
             'Physical Curve("near") = {1}; Physical Curve("far", 7) = {2};\n'
         )

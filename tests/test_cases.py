@@ -179,10 +179,11 @@ def test_mangled_text_is_read_or_cleanly_refused(place, removed, inserted):
     check_clean(CLEAN[:place] + inserted + CLEAN[place + removed :])
 
 
-KEYS = """model model.gamma model.kappa model.mu model.initial model.source model.exact parameters mesh mesh.file
-mesh.size mesh.cells mesh.cell time.end time.step time.theta time.exponents time.start boundary boundary.left
-boundary.left.robin stimulus stimulus.at clamp probes probes.p probes.p.0 membrane.rm solver.petsc solver.tolerance
-output.directory checkpoint.every checkpoint.walltime""".split()
+KEYS = """model model.gamma model.kappa model.mu model.initial model.source model.exact parameters
+mesh mesh.file mesh.size mesh.cells mesh.cell time.end time.step time.theta time.exponents
+time.start boundary boundary.left boundary.left.robin stimulus stimulus.at clamp probes probes.p
+probes.p.0 membrane.rm solver.petsc solver.tolerance output.directory checkpoint.every
+checkpoint.walltime""".split()
 VALUES = st.recursive(
     st.one_of(
         st.booleans(),

@@ -135,7 +135,10 @@ def test_a_cache_left_stale_by_a_kill(tmp_path):
 
 @pytest.mark.parametrize(("chosen", "expected"), [({}, "1"), ({"OMP_NUM_THREADS": "2"}, "None")])
 def test_one_blas_thread_unless_the_user_chose(chosen, expected):
-    script = "import os, sys, cablefx.run; assert 'numpy' not in sys.modules; cablefx.run.main(['weights']); print(os.getenv('OPENBLAS_NUM_THREADS'))"
+    script = """import os, sys, cablefx.run
+assert "numpy" not in sys.modules
+cablefx.run.main(["weights"])
+print(os.getenv("OPENBLAS_NUM_THREADS"))"""
     environment = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")} | chosen
     assert (
         subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()[

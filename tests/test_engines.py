@@ -173,3 +173,14 @@ def test_a_failure_names_its_step(sections, message):
 def test_data_need_not_exist_after_the_end():
     assert np.isfinite(solve(CABLE, model={"source": "sqrt(1 - t)"}).probes["p"]).all()
     assert not list(Path().glob("results"))
+
+
+@pytest.mark.parametrize("exponents", [None, [0.3, 0.6, 0.9, 1.2, 1.5]])
+def test_many_coupled_first_steps(exponents):
+    case = changed(
+        LONG,
+        model={"gamma": 0.5, "kappa": 0.8},
+        mesh={"cells": 50},
+        time={"start": "exponents", "exponents": exponents},
+    )
+    assert_engines_agree(case)

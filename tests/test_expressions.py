@@ -19,16 +19,32 @@ POINT = {"x": np.float64(0.3), "y": np.float64(0.7), "z": np.float64(0.1), "t": 
 @pytest.mark.parametrize(
     ("text", "value"),
     [
-        ("-x^2", -0.09), ("2^3^2", 512), ("2^-1*x", 0.15), ("1/2*t", 1), ("1 - x - y", 0),
+        ("-x^2", -0.09),
+        ("2^3^2", 512),
+        ("2^-1*x", 0.15),
+        ("1/2*t", 1),
+        ("1 - x - y", 0),
         ("np.sin(π*x) + math.cos(0)", math.sin(0.3 * math.pi) + 1),
-        ("−x² × 2·t", -0.36), ("x⁻¹", 1 / 0.3), ("γ + κ + µ", 3.3), ("b + λ + amp", 11),
-        ("Gamma(gamma)^2", math.pi), ("0 < x <= 0.3", 1), ("(x > 0) & (y > 1)", 0), ("x > 1 or not y > 1", 1),
-        ("where(x > 1, 1/(x - x), 5)", 5), ("min(x, y, z) + max(x, t)", 2.1), ("step(t - 2) + pulse(t, 1, 2)", 1),
-        ("step(t - 3) * sqrt(t - 3)", 0), ("t % 0.75", 0.5), ("1e-3 +\n .5", 0.501),
-        ("mittag_leffler(-t, 1)", math.exp(-2)), ("mittag_leffler(-x, 0.5)", math.exp(0.09) * math.erfc(0.3)),
-        ("mittag_leffler(t, 1, beta=2)", (math.exp(2) - 1) / 2), ("+".join(["x"] * 500), 150),
+        ("−x² × 2·t", -0.36),
+        ("x⁻¹", 1 / 0.3),
+        ("γ + κ + µ", 3.3),
+        ("b + λ + amp", 11),
+        ("Gamma(gamma)^2", math.pi),
+        ("0 < x <= 0.3", 1),
+        ("(x > 0) & (y > 1)", 0),
+        ("x > 1 or not y > 1", 1),
+        ("where(x > 1, 1/(x - x), 5)", 5),
+        ("min(x, y, z) + max(x, t)", 2.1),
+        ("step(t - 2) + pulse(t, 1, 2)", 1),
+        ("step(t - 3) * sqrt(t - 3)", 0),
+        ("t % 0.75", 0.5),
+        ("1e-3 +\n .5", 0.501),
+        ("mittag_leffler(-t, 1)", math.exp(-2)),
+        ("mittag_leffler(-x, 0.5)", math.exp(0.09) * math.erfc(0.3)),
+        ("mittag_leffler(t, 1, beta=2)", (math.exp(2) - 1) / 2),
+        ("+".join(["x"] * 500), 150),
     ],
-)  # fmt: skip
+)
 def test_values(text, value):
     assert parse(text, NAMES).evaluate(POINT) == pytest.approx(value, abs=1e-12)
 
@@ -36,17 +52,34 @@ def test_values(text, value):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("__import__('os')", "not allowed"), ("x.real", "plain names"), ("[x]", "not allowed"),
-        ("x if t else y", "not allowed"), ("1j", "not allowed"), ("x # note", "not allowed"),
-        ("sinn(x)", "Did you mean 'sin'"), ("ampp", "Did you mean 'amp'"), ("2pi", "every operator"),
-        ("0,5", "point"), ("sin(x", "parentheses"), ("sin(x, y)", r"sin\(x\)"), ("x > 0 & x < 1", "parentheses"),
-        ("9^9^9^9", "too large"), ("1/0", "zero"), ("sqrt(-1)", "undefined"), ("1e999*x", "too large"),
-        ("1" * 5000, "formula|too large"), ("x+" * 6000 + "x", "limit"), ("(" * 300 + "x" + ")" * 300, "deep"),
-        ("-" * 9000 + "x", "deep"), ("sin(" * 60 + "x" + ")" * 60, "deep"), ("", "formula"),
-        ("pulse(t, 5, 1)", "ends before"), ("mittag_leffler(x, t)", "constants"),
+        ("__import__('os')", "not allowed"),
+        ("x.real", "plain names"),
+        ("[x]", "not allowed"),
+        ("x if t else y", "not allowed"),
+        ("1j", "not allowed"),
+        ("x # note", "not allowed"),
+        ("sinn(x)", "Did you mean 'sin'"),
+        ("ampp", "Did you mean 'amp'"),
+        ("2pi", "every operator"),
+        ("0,5", "point"),
+        ("sin(x", "parentheses"),
+        ("sin(x, y)", r"sin\(x\)"),
+        ("x > 0 & x < 1", "parentheses"),
+        ("9^9^9^9", "too large"),
+        ("1/0", "zero"),
+        ("sqrt(-1)", "undefined"),
+        ("1e999*x", "too large"),
+        ("1" * 5000, "formula|too large"),
+        ("x+" * 6000 + "x", "limit"),
+        ("(" * 300 + "x" + ")" * 300, "deep"),
+        ("-" * 9000 + "x", "deep"),
+        ("sin(" * 60 + "x" + ")" * 60, "deep"),
+        ("", "formula"),
+        ("pulse(t, 5, 1)", "ends before"),
+        ("mittag_leffler(x, t)", "constants"),
     ],
     ids=lambda text: text[:20],
-)  # fmt: skip
+)
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         parse(text, NAMES)
@@ -59,7 +92,8 @@ def test_circular_and_reserved_parameters_are_refused():
         names_for(1, 1, 1, {"t": 1})
 
 
-TOKENS = "x t 1 0 9 .5 1e308 + - * / ^ % ( ) , < == & . = sin( exp( where( min( pulse( Gamma( mittag_leffler( pi not and ²"
+TOKENS = """x t 1 0 9 .5 1e308 + - * / ^ % ( ) , < == & . = pi not and ²
+sin( exp( where( min( pulse( Gamma( mittag_leffler("""
 
 
 @settings(max_examples=600)

@@ -47,7 +47,7 @@ def test_the_installed_package_runs_its_example(source, tmp_path):
             run("git", *step, cwd=context)
         target = f"git+file://{context}"
 
-    # As in the official image, DOLFINx is reached through PYTHONPATH. That skips our editable install.
+    # As in the official image, DOLFINx is reached through PYTHONPATH. Our own install is not.
     run(sys.executable, "-m", "venv", "env")
     python, environment = (
         tmp_path / "env" / "bin" / "python",

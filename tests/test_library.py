@@ -123,7 +123,8 @@ def test_bad_arguments(line, arguments):
 
 def test_the_library_leaves_the_process_alone():
     script = """import signal, sys, cablefx
-state = lambda: (sys.excepthook, [signal.getsignal(s) for s in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)])
+numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+state = lambda: (sys.excepthook, list(map(signal.getsignal, numbers)))
 before = state()
 cablefx.solve(cablefx.load(sys.argv[1]))
 assert state() == before
@@ -136,7 +137,8 @@ assert not {"gmsh", "matplotlib", "sympy", "tqdm"} & set(sys.modules)"""
 def test_without_dolfinx_the_message_says_how_to_get_it(missing):
     done = python(
         "-c",
-        f"import sys; sys.modules['{missing}'] = None; from cablefx.run import main; sys.exit(main(['run']))",
+        f"import sys; sys.modules['{missing}'] = None; from cablefx.run import main; "
+        "sys.exit(main(['run']))",
     )
     assert done.returncode == 1
     assert "[fenicsx]" in done.stderr

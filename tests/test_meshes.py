@@ -177,7 +177,8 @@ def test_junctions_of_a_network_are_no_boundary():
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("recombine", ["", "Recombine Surface{1};", "Recombine Surface{1, 2};"])
 def test_linear_solutions_are_exact_on_every_kind_of_cell(order, recombine):
-    script = f"""SetFactory("OpenCASCADE"); Rectangle(1) = {{0, 0, 0, 1, 1}}; Rectangle(2) = {{1, 0, 0, 1, 1}};
+    script = f"""SetFactory("OpenCASCADE");
+        Rectangle(1) = {{0, 0, 0, 1, 1}}; Rectangle(2) = {{1, 0, 0, 1, 1}};
         Coherence; {recombine} Mesh.MeshSizeMax = 0.4; Mesh.ElementOrder = {order};"""
     case = file_case(
         "m.geo",
@@ -193,8 +194,8 @@ def test_linear_solutions_are_exact_on_every_kind_of_cell(order, recombine):
 
 def test_hexahedra_from_gmsh():
     script = """SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 2, 3}; Transfinite Curve{:} = 3;
-        Transfinite Surface{:}; Recombine Surface{:}; Transfinite Volume{1}; Physical Volume(1) = {1};
-        Physical Surface("foot") = {5}; Physical Curve("edge") = {1};"""
+        Transfinite Surface{:}; Recombine Surface{:}; Transfinite Volume{1};
+        Physical Volume(1) = {1}; Physical Surface("foot") = {5}; Physical Curve("edge") = {1};"""
     boundary = {"foot": {"gradient": -1}, "rest": {"value": "z"}, "edge": {"value": "z"}}
     result = solve(
         file_case("m.geo", script.encode("utf-16"), model={"exact": "z"}, boundary=boundary)
@@ -254,6 +255,12 @@ def test_xdmf_from_meshio_with_facets_in_a_second_file():
         ("m.geo", "Point(1) = {0, 0, 0};\nLine(1) = {1, ;", "line 2"),
         ("m.geo", "Point(1) = {0, 0, 0};", "no cells"),
         ("m.geo", "Exit;", "stopped early"),
+        (
+            "m.geo",
+            'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Mesh.MeshSizeMax = 1e-4;',
+            "6.0e+12 cells",
+        ),
+        ("m.geo", (MESHES / "l-shape.geo").read_text().replace("0.1;", "1e-7;"), "GB of memory"),
         ("m.xdmf", "<Xdmf><Domain>", "truncated"),
     ],
     ids=lambda text: text[:16],

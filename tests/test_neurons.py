@@ -1,40 +1,16 @@
 import csv
-import random
-import re
-from pathlib import Path
 
 import mpmath
 import numpy as np
 import pytest
-from draws import random_tree
-from helpers import ROOT, changed, refusal, series, shared, solve, succeed, write
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from cells import BALL_AND_STICK, CELL, CYLINDER, cell
+from helpers import ROOT, series, shared, solve, succeed, write
 from references import invert, pulse_response
 from samples import SWC_FILES
 
 import cablefx
-from cablefx.geometry.morphology import build_morphology
-from cablefx.geometry.swc import parse_swc
 
-CELL = {
-    "model": {"gamma": 1},
-    "mesh": {"file": "cell.swc"},
-    "membrane": {"rm": 20000, "cm": 1, "ra": 150, "rest": 0},
-    "time": {"end": 20, "step": 0.025},
-    "stimulus": [{"at": {"point": 1}, "current": 0.1}],
-    "probes": {"p": {"point": 1}},
-}
-CYLINDER = "1 3 0 0 0 1 -1\n2 3 600 0 0 1 1\n"
-BALL_AND_STICK = (
-    "1 1 0 0 0 8 -1\n2 3 10 0 0 1 1\n3 3 110 0 0 0.5 2\n4 3 150 30 0 0.4 3\n5 3 150 -30 0 0.3 3\n"
-)
 PI = np.pi
-
-
-def cell(text, **sections):
-    Path("cell.swc").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return changed(CELL, **sections)
 
 
 @pytest.mark.parametrize("name", SWC_FILES)
@@ -74,19 +50,6 @@ def test_rallpacks(number, injection, far_end):
     steps = [40, 200, 800, 4000, 10000]
     np.testing.assert_allclose(result.probes["injection"][steps], injection, rtol=0, atol=0.02)
     np.testing.assert_allclose(result.probes["far_end"][steps], far_end, rtol=0, atol=0.02)
-
-
-@pytest.mark.parametrize(
-    ("name", "cures"),
-    [("flywire_t4.swc", {"scale", "min_radius"}), ("purkinje_v_e_purk2.CNG.swc", {"min_radius"})],
-)
-def test_cells_that_need_advice_run_once_it_is_followed(name, cures):
-    case = changed(CELL, mesh={"file": str(shared(f"swc/{name}"))})
-    message = refusal(case)
-    advice = {key: float(value) for key, value in re.findall(r"mesh\.(\w+) = ([\d.]+\d)", message)}
-    assert "line " in message
-    assert set(advice) == cures
-    assert 0 < solve(case, mesh=advice).probes["p"][-1] < 1e4
 
 
 def cylinder_transforms(s, gamma, kappa, t0, radius=1e-4, length=0.06):
@@ -186,7 +149,8 @@ def test_two_clamps_balance_the_other_currents(source):
 def test_rall_tree_matches_its_equivalent_cylinder():
     # Daughters follow the 3/2 power law. The rings at the step in radius are 0.1% of the membrane.
     r, half = 2 ** (-2 / 3), 300 * 2 ** (-1 / 3)
-    tree = f"1 3 0 0 0 1 -1\n2 3 300 0 0 1 1\n3 3 300 0 0 {r} 2\n4 3 300 {half} 0 {r} 3\n5 3 300 {-half} 0 {r} 3\n"
+    tree = f"1 3 0 0 0 1 -1\n2 3 300 0 0 1 1\n3 3 300 0 0 {r} 2\n"
+    tree += f"4 3 300 {half} 0 {r} 3\n5 3 300 {-half} 0 {r} 3\n"
     result = solve(cell(tree, model={"gamma": 0.6, "kappa": 0.8}, probes={"tip": {"point": 5}}))
     for far, name in enumerate(["p", "tip"]):
 
@@ -207,107 +171,6 @@ def test_a_soma_alone_is_an_rc_circuit(soma):
     assert result.probes["soma"][-1] == pytest.approx(
         0.1 * resistance * (1 - np.exp(-1)) + 5 * np.exp(-1), rel=1e-6
     )
-
-
-CHAIN = "1 1 0 0 0 5 -1\n2 1 0 4 0 5 1\n3 1 0 20 0 5 2\n"
-
-
-@pytest.mark.parametrize(
-    ("text", "area"),
-    [
-        ("1 3 0 0 0 4 -1\n2 3 4 0 0 1 1\n", 25),  # A frustum.
-        ("1 3 0 0 0 2 -1\n2 3 5 0 0 2 1\n3 3 5 0 0 1 2\n4 3 9 0 0 1 3\n", 20 + 3 + 8),  # A ring.
-        ("1 1 0 0 0 5 -1\n2 3 9 0 0 1 1\n3 3 19 0 0 1 2\n", 100 + 20),  # No membrane on the link,
-        ("1 1 0 0 0 5 -1\n2 3 9 0 0 1 1\n", 100 + 18),  # but for a single point,
-        (CHAIN + "4 3 0 29 0 1 3\n5 3 0 39 0 1 4\n", 200 + 18 + 20),  # or at a chain's end.
-        (CHAIN + "4 3 9 4 0 1 2\n5 3 19 4 0 1 4\n", 200 + 20),
-        ("1 1 0 0 0 5 -1\n2 1 0 9 0 5 1\n3 1 0 -9 0 5 1\n", 180),  # Three points, but no sphere.
-        ("1 1 0 0 0 5 -1\n2 3 9 0 0 1 1\n3 3 0 0 0 1 2\n", 100 + 18),  # Back to the centre.
-    ],
-)
-def test_areas_follow_neurons_rules(text, area):
-    assert solve(cell(text, time={"end": 1})).summary["measure"] == pytest.approx(
-        area * PI, rel=1e-10
-    )
-
-
-def test_a_neurite_on_an_inner_soma_point_attaches_at_the_middle():
-    probes = solve(
-        cell(
-            CHAIN + "4 3 9 4 0 1 2\n5 3 99 4 0 1 4\n",
-            probes={
-                "first": {"point": 4},
-                "middle": [0, 10, 0],
-                "soma": "soma",
-                "inner": {"point": 2},
-            },
-        )
-    ).probes
-    assert probes["first"][-1] == probes["middle"][-1] == probes["soma"][-1] != probes["inner"][-1]
-
-
-def renumbered(text):
-    rows = [line.split() for line in text.splitlines()]
-    return "\n".join(
-        " ".join([f"{row[0]}0", *row[1:6], "-1" if row[6] == "-1" else f"{row[6]}0"])
-        for row in rows
-    )
-
-
-@pytest.mark.parametrize(
-    "variant",
-    [
-        (
-            "# Müller, µm\r\n\r\n" + BALL_AND_STICK.replace(" ", "\t").replace("\n", " 7 extra\r\n")
-        ).encode("cp1252"),
-        BALL_AND_STICK.encode("utf-16"),
-        "id,type,x,y,z,r,parent\n" + BALL_AND_STICK.replace(" ", ","),
-        BALL_AND_STICK.replace(".", ",").replace("\n", " # note\n"),
-        "\n".join(reversed(renumbered(BALL_AND_STICK).splitlines())),
-        BALL_AND_STICK.replace(" 3 1", " 12 1"),
-        "4 3 150 30 0 0.4 -1\n3 3 110 0 0 0.5 4\n2 3 10 0 0 1 3\n1 1 0 0 0 8 2\n5 3 150 -30 0 0.3 3\n",
-        BALL_AND_STICK + "6 3 150 30 0 0.4 4\n",
-    ],
-    ids=range(8),
-)
-def test_variants_give_the_clean_trace(variant):
-    sections = {"stimulus": [{"at": "Soma", "current": 0.1}], "probes": {"p": [150, -30, 0]}}
-    np.testing.assert_allclose(
-        solve(cell(variant, **sections)).probes["p"],
-        solve(cell(BALL_AND_STICK, **sections)).probes["p"],
-        atol=1e-8,
-    )
-
-
-@pytest.mark.parametrize(
-    ("text", "sections", "message"),
-    [
-        (BALL_AND_STICK.replace("0.4", "0"), {}, "line 4: the radius is 0.*min_radius"),
-        (BALL_AND_STICK + "6 3 0 0 0 1 -1\n", {}, "line 6: .*second root"),
-        (BALL_AND_STICK + "6 3 0 0 0 1 7\n7 3 0 0 1 1 6\n", {}, "line 6: .*cycle"),
-        (BALL_AND_STICK + "6 3 0 0 0 1 9\n", {}, "line 6: the parent 9"),
-        (BALL_AND_STICK + "5 3 0 0 0 1 1\n", {}, "line 6: id 5 is already"),
-        (BALL_AND_STICK + "6 3 0 0 nan 1 5\n", {}, "line 6"),
-        (BALL_AND_STICK + "6 3 0 0\n", {}, "line 6"),
-        ("1 1 0 0 0 8000 -1\n2 3 9000 0 0 500 1\n", {}, "line 1: .*nanometres.*scale"),
-        ("# empty\n", {}, "no points"),
-        ("1 3 0 0 0 1 -1\n", {}, "no membrane"),
-        (CYLINDER, {"probes": {"p": "soma"}}, "probes.p: this cell has no soma"),
-        (CYLINDER, {"probes": {"p": {"point": 3}}}, "no point 3"),
-        (
-            CYLINDER,
-            {"stimulus": [{"at": [0, 90, 0], "current": 1}]},
-            r"stimulus\[0\].at: .*89 µm from the cell",
-        ),
-        (CYLINDER, {"membrane": {"rm": {"soma": 1}}}, "membrane.rm: region 'basal' has no value"),
-        (CYLINDER, {"membrane": {"rm": {"basel": 1}}}, "Did you mean 'basal'"),
-        (CYLINDER, {"model": {"mu": 1}}, r"\[membrane\]"),
-        (CYLINDER, {"mesh": {"max_length": 1e-12}}, "GB"),
-    ],
-    ids=range(17),
-)
-def test_faults_name_the_line_or_key(text, sections, message):
-    assert re.search(message, refusal(cell(text, **sections)))
 
 
 def test_membrane_by_region():
@@ -347,18 +210,9 @@ def test_check_describes_the_cell_and_fields_carry_the_radius():
     assert grid["radius"][grid.find_closest_point([150, -30, 0])] == pytest.approx(0.3)
 
 
-@settings(max_examples=300)
-@given(st.integers(0, 50), st.integers(0, 10**6))
-def test_mangled_files_are_read_or_cleanly_refused(tree, seed):
-    draw, words = random.Random(seed), re.split(r"( )", random_tree(tree, 15))
-    for _ in range(draw.randint(1, 3)):
-        words[draw.randrange(len(words))] = draw.choice(
-            ["", "0", "-1", "1", "3", "1e99", "x", "\n", "2.5", ",", "#"]
-        )
-    try:
-        morphology = build_morphology(parse_swc("".join(words)))
-    except cablefx.InputError as error:
-        assert "line" in str(error)
-    else:
-        assert (morphology.lengths > 0).all()
-        assert (morphology.radii > 0).all()
+def test_initial_voltage_by_region_is_absolute():
+    sections = {"membrane": {"rest": -65}, "stimulus": None}
+    result = solve(
+        cell(BALL_AND_STICK, model={"initial": {"soma": -50, "default": "-50"}}, **sections)
+    )
+    np.testing.assert_allclose(result.probes["p"][[0, -1]], [-50, -65 + 15 / np.e], rtol=1e-6)

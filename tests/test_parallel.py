@@ -70,6 +70,7 @@ def test_starts_meshes_and_solvers():
     plain = changed(BASE, boundary=None, stimulus=None, probes=None, time={"steps": 5})
     cases = {start: changed(BASE, time={"start": start}) for start in STARTS}
     cases["exponents"]["time"]["exponents"] = [0.6, 0.8, 1.2]
+    cases["exponents"]["solver"] = {"engine": "compressed"}
     stepwise = {"left": {"value": "sin(y*t)"}, "right": {"gradient": "sin(y*t)"}}
     cases |= {
         "mumps": changed(

@@ -49,6 +49,7 @@ def test_variants_give_the_clean_result(data):
         ("0,0\n1,\n2,1\n", "line 2.*current"),
         ("0,0\n2,1\n1,1\n", "line 3.*goes back"),
         ("0,0\n1,nan\n2,0\n", "line 2"),
+        ("0,0\n#VALUE!,1\n2,0\n", "line 2"),
         ("a,b,c\n0,0,0\n1,1,1\n", "unclear"),
         ("", "two or more rows"),
     ],
@@ -58,9 +59,22 @@ def test_ambiguous_or_broken_files_name_the_cause(text, message):
         parse_protocol(text)
 
 
-def test_units_in_the_header_are_converted_for_a_neuron():
-    protocol = parse_protocol("Time (s),I [pA]\n0,0\n0.5,200\n", convert_units=True)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time (s),I [pA]\n0,0\n0.5,200",
+        "# note\n# i_pA t_s\n0 0\n200 0.5",
+        "t (s) I (pA)\n0 0\n0.5 200",
+    ],
+)
+def test_units_in_the_header_are_converted_for_a_neuron(text):
+    protocol = parse_protocol(text, convert_units=True)
     assert (protocol.times[1], protocol.values[1]) == (500, 0.2)
+
+
+def test_a_bare_a_is_not_taken_for_amperes():
+    with pytest.raises(InputError, match="name or a unit"):
+        parse_protocol("time,current A\n0,0\n1,1", convert_units=True)
 
 
 @settings(max_examples=500)

@@ -162,3 +162,13 @@ def test_averages_resolve_oscillations_within_a_step():
     np.testing.assert_allclose(
         averages[1:], np.cos(70 * np.arange(1, 9)) * (np.sin(35) / 35) ** 2, atol=1e-11
     )
+
+
+def test_averages_notice_a_narrow_smooth_pulse():
+    averages = hat_averages(lambda t: np.exp(-(((t - 0.537) / 2e-5) ** 2)), 0.1, 10, np.zeros(0))
+    assert 0.1 * averages.sum() == pytest.approx(2e-5 * np.sqrt(np.pi), rel=1e-8)
+
+
+def test_averages_are_not_upset_by_rounding_noise():
+    averages = hat_averages(lambda t: 1 - np.tanh(t), 1e-3, 40_000, np.zeros(0))
+    assert 1e-3 * averages.sum() == pytest.approx(np.log(2), rel=1e-10)

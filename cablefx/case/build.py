@@ -21,7 +21,7 @@ def build_problem(case: Case) -> Problem:
     stimuli = [
         _stimulus(case, f"stimulus[{i}]", given, notes) for i, given in enumerate(spec.stimulus)
     ]
-    arguments = spec.model.model_dump() | {
+    arguments: dict[str, Any] = spec.model.model_dump() | {
         "degree": spec.mesh.degree,
         "parameters": spec.parameters,
         "boundary": {
@@ -59,7 +59,8 @@ def _stimulus(case: Case, key: str, stimulus: Stimulus, notes: list[str]) -> dic
             )
         if current.times[-1] < case.scheme.end * (1 - 1e-9) and current.values[-1]:
             notes.append(
-                f"{path.name} ends at t = {current.times[-1]:g}; its last current, {current.values[-1]:g}, is held from there"
+                f"{path.name} ends at t = {current.times[-1]:g}; its last current, "
+                f"{current.values[-1]:g}, is held from there"
             )
     return {"at": _location(stimulus.at), "current": current, "memory": stimulus.memory}
 

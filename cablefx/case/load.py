@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from cablefx.expressions.tree import Node, number
 from cablefx.fem.manufactured import is_manufactured, powers_of
 from cablefx.solver.scheme import Scheme, Settings, formulas
 from cablefx.support.errors import InputError, at, excerpt
-from cablefx.support.parallel import Comm, from_root
+from cablefx.support.parallel import Comm, from_root, on_root
 from cablefx.support.textfile import read_text, require_file
 
 
@@ -45,8 +46,9 @@ def load_case(path: Path, overrides: Mapping[str, Any], comm: Comm) -> Case:
         files = {"mesh.file": spec.mesh.file, "mesh.tags": spec.mesh.tags}
         files |= {f"stimulus[{i}].file": stimulus.file for i, stimulus in enumerate(spec.stimulus)}
         for key, file in files.items():
-            with at(key):
-                from_root(comm, lambda file=file: file and require_file(Path(file)))  # type: ignore[misc]
+            if file:
+                with at(key):
+                    on_root(comm, partial(require_file, Path(file)))
     return case
 
 

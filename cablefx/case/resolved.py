@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def identity(case: Case, simulation: Simulation | None = None) -> dict[str, Any]
         if key in ("mesh.file", "mesh.tags") or (
             key.startswith("stimulus[") and key.endswith("].file")
         ):
-            keys[key] = from_root(case.comm, lambda path=Path(value): _digest(path))  # type: ignore[misc]
+            keys[key] = from_root(case.comm, partial(_digest, Path(str(value))))
         elif isinstance(value, str):
             keys[key] = "".join(value.split())
     return keys | {"probes": list(case.spec.probes)}

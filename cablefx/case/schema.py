@@ -43,7 +43,8 @@ class Section(BaseModel):
     def _known_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             raise InputError(
-                f"this must be one table, with keys such as {next(iter(cls.model_fields))}. Correct its [heading]."
+                f"this must be one table, with keys such as {next(iter(cls.model_fields))}. "
+                "Correct its [heading]."
             )
         folded = {}
         for key, value in table.items():
@@ -119,7 +120,8 @@ class Mesh(Section):
         self._exactly_one("shape", "file")
         if self.file and self.suffix not in MESH_FILES:
             raise InputError(
-                f"file: {excerpt(Path(self.file).name)} is of no known kind. Give a {', '.join(MESH_FILES)} file."
+                f"file: {excerpt(Path(self.file).name)} is of no known kind. Give a "
+                f"{', '.join(MESH_FILES)} file."
             )
         if self.suffix != ".swc":
             self._refuse(("max_length", "min_radius"), "is for .swc files")
@@ -287,7 +289,8 @@ class Spec(Section):
                 or (self.clamp and re.fullmatch(r"clamp\d*_current", name))
             ):
                 raise InputError(
-                    f"probes: {excerpt(name)} cannot head a column of probes.csv. Choose another name."
+                    f"probes: {excerpt(name)} cannot head a column of probes.csv. Choose another "
+                    "name."
                 )
         if len(rests := [name for name in self.boundary if name.casefold() == "rest"]) > 1:
             raise InputError(

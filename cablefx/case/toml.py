@@ -39,7 +39,8 @@ def parse_toml(text: str) -> dict[str, Any]:
     for number, line in enumerate(lines, 1):
         if len(line) > LONGEST_LINE:
             raise InputError(
-                f"line {number}: it is longer than the limit of {LONGEST_LINE:,} characters. Shorten it."
+                f"line {number}: it is longer than the limit of {LONGEST_LINE:,} characters. "
+                "Shorten it."
             )
         if re.match(rf"[\s\[]*+(?:(?:[\w-]++|\"[^\"]*+\"|'[^']*+')\s*+\.\s*+){{{DEEPEST}}}", line):
             raise _too_deep(f"line {number}: ")

@@ -121,7 +121,7 @@ def location(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, dict):
         if [key.casefold() for key in value] != ["point"]:
             raise InputError('this is no location. Give coordinates, "soma" or { point = ID }.')
-        return {"point": whole(0, 10**15)(*value.values(), info)}
+        return {"point": whole(0, 10**15)(next(iter(value.values())), info)}
     return list_of(within(-1e100, 1e100), 3)(value, info)
 
 

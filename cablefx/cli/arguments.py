@@ -18,7 +18,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="cablefx",
         description="Solve the time-fractional Cable equation.",
-        epilog="Exit status: 0 done, 1 failed while running, 2 bad input, 75 stopped with a checkpoint.",
+        epilog="Exit status: 0 done, 1 failed while running, 2 bad input, "
+        "75 stopped with a checkpoint.",
     )
     parser.add_argument("--version", action="version", version=f"cablefx {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

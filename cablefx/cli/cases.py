@@ -43,9 +43,11 @@ def description(simulation: Simulation) -> list[str]:
     )
     return [
         model,
-        f"mesh: {domain.cell_count:,} {domain.cell} cells of degree {space.degree}, {space.size:,} unknowns "
+        f"mesh: {domain.cell_count:,} {domain.cell} cells of degree {space.degree}, "
+        f"{space.size:,} unknowns "
         f"on {space.comm.size} rank{'s' * (space.comm.size > 1)}, {size}",
         *system.summary,
-        f"time: {timeline.steps:,} steps of {timeline.tau:g} to t = {timeline.end:g}, {diffusion.family.upper()} "
+        f"time: {timeline.steps:,} steps of {timeline.tau:g} to t = {timeline.end:g}, "
+        f"{diffusion.family.upper()} "
         f"with theta = ({diffusion.theta:g}, {leak.theta:g}), start {timeline.start}{exponents}",
     ]

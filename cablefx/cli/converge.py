@@ -65,7 +65,8 @@ def _table(study: Study) -> list[str]:
         "estimated from successive refinements" if study.is_estimated else "against model.exact"
     )
     lines = [
-        f"Error in {study.direction}, {source}: {study.norm}. Expected order: {study.expected_order}.",
+        f"Error in {study.direction}, {source}: {study.norm}. Expected order: "
+        f"{study.expected_order}.",
         f"{'steps':>10} {'dofs':>12} {_label(study):>17} {'order':>7}",
     ]
     for level in study.levels:
@@ -73,7 +74,8 @@ def _table(study: Study) -> list[str]:
         lines.append(f"{level.steps:>10} {level.dofs:>12} {level.error:>17.5e} {order:>7}")
     if study.is_estimated:
         lines.append(
-            f"The error in {study.direction} of the finest run is about {study.levels[-1].error:.1e}."
+            f"The error in {study.direction} of the finest run is about "
+            f"{study.levels[-1].error:.1e}."
         )
     return lines
 
@@ -98,9 +100,8 @@ def _write(study: Study, directory: Path, unit: str) -> None:
     for level in study.levels:
         mantissa, exponent = f"{level.error:.3e}".split("e")
         order = "--" if level.order is None else f"{level.order:.2f}"
-        lines.append(
-            rf"{level.steps} & {level.dofs} & ${mantissa} \times 10^{{{int(exponent)}}}$ & {order} \\"
-        )
+        error = rf"${mantissa} \times 10^{{{int(exponent)}}}$"
+        lines.append(rf"{level.steps} & {level.dofs} & {error} & {order} \\")
     write_text(latex, "\n".join([*lines, r"\hline", r"\end{tabular}", ""]))
 
     in_time = study.direction == "time"

@@ -19,6 +19,7 @@ def example(name: str) -> Path:
     known, wanted = examples(), name.casefold().removesuffix(".toml").replace("_", "-")
     if wanted not in known:
         raise InputError(
-            f"there is no example {excerpt(name)}. {suggestion(name, known)} `cablefx init` lists them."
+            f"there is no example {excerpt(name)}. {suggestion(name, known)} `cablefx init` lists "
+            "them."
         )
     return known[wanted]

@@ -31,7 +31,8 @@ def command(arguments: Namespace) -> int:
                 name == source.name or (folder / name).read_bytes() != content
             ):
                 raise InputError(
-                    f"{folder / name}: this file exists. Move it, or choose another folder with --output."
+                    f"{folder / name}: this file exists. Move it, or choose another folder with "
+                    "--output."
                 )
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():

@@ -60,7 +60,8 @@ def _tables(console: Console, directory: Path, numbers: list[int] | range) -> No
     )
     console.say(
         "",
-        f"{len(comparisons) - wrong} of {len(comparisons)} values agree; the largest deviation is {worst:.4%}.",
+        f"{len(comparisons) - wrong} of {len(comparisons)} values agree; the largest deviation is "
+        f"{worst:.4%}.",
         f"Wrote {directory / _TABLE}",
     )
     if wrong:
@@ -77,9 +78,11 @@ def _line(comparison: Comparison) -> str:
         for rate in (comparison.published_rate, comparison.rate)
     )
     return (
-        f"{run.gamma:5g} {run.kappa:5g} {theta:>12} {'exponents' if run.starting_part else 'none':>9} "
+        f"{run.gamma:5g} {run.kappa:5g} {theta:>12} "
+        f"{'exponents' if run.starting_part else 'none':>9} "
         f"{run.steps:5} {run.cells:5} {comparison.entry.published:11.5e} {theirs:>5} "
-        f"{comparison.computed:11.5e} {ours:>5} {comparison.deviation:+9.4%}{'' if comparison.agrees else '  MISMATCH'}"
+        f"{comparison.computed:11.5e} {ours:>5} "
+        f"{comparison.deviation:+9.4%}{'' if comparison.agrees else '  MISMATCH'}"
     )
 
 

@@ -25,12 +25,14 @@ def command(arguments: Namespace) -> int:
     if arguments.animate:
         if "field.png" not in pictures:
             raise InputError(
-                "--animate needs one run with snapshots. Give one folder, of a run with output.snapshots above 0."
+                "--animate needs one run with snapshots. Give one folder, of a run with "
+                "output.snapshots above 0."
             )
         pictures["field.gif"] = partial(fields.animation, run=first)
     if not pictures:
         raise InputError(
-            f"{first.folder}: there is nothing to draw. Run the case with [probes], or with output.snapshots above 0."
+            f"{first.folder}: there is nothing to draw. Run the case with [probes], or with "
+            "output.snapshots above 0."
         )
     target = arguments.output or first.folder
     ownership.claim(target, pictures)

@@ -24,6 +24,8 @@ def prepare() -> None:
     """Call before NumPy loads: one BLAS thread for each rank, unless the user chose."""
     if not any(os.environ.get(name) for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))
+    if not os.access(os.path.expanduser("~"), os.X_OK):  # DOLFINx fails if it may not look there.
+        os.environ.setdefault("XDG_CONFIG_HOME", "/nonexistent")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -63,7 +65,8 @@ def start_mpi() -> Any:
 
     vendor = MPI.get_vendor()[0]
     mismatch = InputError(
-        f"the launcher started {size} processes ({name}), but they cannot join one {vendor} job: it "
+        f"the launcher started {size} processes ({name}), but they cannot join one {vendor} job: "
+        "it "
         f"belongs to another MPI. Use the mpirun that came with {vendor} (for a pip install, "
         f"{os.path.dirname(sys.executable)}/mpirun), or srun --mpi=pmi2."
     )

@@ -42,7 +42,8 @@ def command(arguments: Namespace) -> int:
         status = _run(case, console, resume=arguments.resume, overwrite=arguments.overwrite)
     if is_example:
         console.say(
-            f"That was the built-in example. To start your own case from it: cablefx init {BUILT_IN}"
+            "That was the built-in example. To start your own case from it: cablefx init "
+            f"{BUILT_IN}"
         )
     return status
 
@@ -88,7 +89,8 @@ def _run(case: Case, console: Console, *, resume: bool, overwrite: bool) -> int:
     engine = simulation.engine
     basis = f", {len(engine.basis.vectors)} basis vectors" if engine.basis else ""
     console.say(
-        f"engine: {engine.plan.engine} ({engine.plan.reason}){basis}; linear solver: {engine.solver_name}"
+        f"engine: {engine.plan.engine} ({engine.plan.reason}){basis}; linear solver: "
+        f"{engine.solver_name}"
     )
     if saved:
         console.say(f"resuming after step {simulation.step:,}")
@@ -105,7 +107,8 @@ def _run(case: Case, console: Console, *, resume: bool, overwrite: bool) -> int:
     simulation.close()
     if stop:
         console.say(
-            f"stopped by {stop} after step {simulation.step:,}, with a checkpoint. Continue with --resume."
+            f"stopped by {stop} after step {simulation.step:,}, with a checkpoint. Continue with "
+            "--resume."
         )
         return STOPPED
     if errors := summary.get("error"):
@@ -113,7 +116,8 @@ def _run(case: Case, console: Console, *, resume: bool, overwrite: bool) -> int:
             f"L2 error: {errors['final_l2']:.5e} at the end, {errors['max_l2']:.5e} at most"
         )
     console.say(
-        f"done in {summary['seconds']['total']:.1f} s with {summary['linear_solves']:,} linear solves. Results: {short(path)}"
+        f"done in {summary['seconds']['total']:.1f} s with {summary['linear_solves']:,} linear "
+        f"solves. Results: {short(path)}"
     )
     return 0
 

@@ -49,7 +49,8 @@ def command(arguments: Namespace) -> int:
     print(f"\nH(alpha, theta) = min cos(arg omega) = {round(margin, 6) + 0:.6f}")
     if stability.is_positive(formula):
         print(
-            f"The quadratic form is positive. Szego's constant = {stability.szego_constant(formula):.8g}"
+            "The quadratic form is positive. Szego's constant = "
+            f"{stability.szego_constant(formula):.8g}"
         )
     else:
         print("The quadratic form is not positive, so the scheme's stability is not proved.")

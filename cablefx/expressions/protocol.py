@@ -11,7 +11,7 @@ import numpy as np
 
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at, excerpt
-from cablefx.support.textfile import read_text
+from cablefx.support.textfile import is_comment, read_text
 
 LARGEST_MB = 100
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -73,15 +73,17 @@ def _is_data(cells: list[str]) -> bool:
 
 def _rows(text: str) -> list[_Row]:
     """The cells of each line that is neither empty nor a comment."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;|"') and not line.lstrip().startswith("#")
+    numbered = [
+        (number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')
+    ]
+    lines = [(number, line) for number, line in numbered if not is_comment(line)]
+    above = [
+        (number, line.strip("# \t")) for number, line in numbered if lines and number < lines[0][0]
     ]
 
     def cells(line: str, delimiter: str) -> list[str]:
         if delimiter == " ":
-            return line.split()
+            return re.findall(r"\S+(?:\s+[(\[]\S+)?", line)  # A unit stays with its name.
         try:
             parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
@@ -93,6 +95,15 @@ def _rows(text: str) -> list[_Row]:
 
     sample = [line for _, line in lines[-200:]]
     delimiter = max(";\t|, ", key=lambda d: sum(_is_data(cells(line, d)) for line in sample))
+    # NumPy's savetxt writes the header as a comment, just above the numbers.
+    if above and _is_data(first := cells(lines[0][1], delimiter)):
+        names = cells(above[-1][1], delimiter)
+        if (
+            len(names) == len(first)
+            and any(map(_TIME.match, names))
+            and not any(map(_NUMBER.fullmatch, names))
+        ):
+            lines.insert(0, above[-1])
     return [(number, cells(line, delimiter)) for number, line in lines]
 
 
@@ -132,7 +143,7 @@ def _columns(header: list[_Row], data: list[_Row]) -> tuple[int, int]:
 
 
 def _numbers(data: list[_Row], columns: tuple[int, int]) -> Array:
-    numbers, commas, points = [], [], []
+    numbers, commas, has_points = [], [], False
     for line, cells in data:
         for column, name in zip(columns, ("time", "current"), strict=True):
             cell = cells[column] if column < len(cells) else ""
@@ -145,9 +156,8 @@ def _numbers(data: list[_Row], columns: tuple[int, int]) -> Array:
             numbers.append(value)
             if "," in cell:
                 commas.append((line, cell))
-            elif "." in cell and not points:
-                points.append((line, cell))
-    if commas and (points or all(_GROUPED.fullmatch(cell) for _, cell in commas)):
+            has_points |= "." in cell
+    if commas and (has_points or all(_GROUPED.fullmatch(cell) for _, cell in commas)):
         line, cell = commas[0]
         raise InputError(
             f"line {line}: the comma in {excerpt(cell)} could mark decimals or thousands. "
@@ -159,4 +169,9 @@ def _numbers(data: list[_Row], columns: tuple[int, int]) -> Array:
 def _unit(header: list[_Row], column: int, units: dict[str, float]) -> float:
     label = " ".join(cells[column] for _, cells in header if column < len(cells))
     words = re.findall(r"[^\W_]+", label.casefold())
+    if "a" in words[1:] and "a" in units and not re.search(r"[(\[]A[)\]]", label):
+        raise InputError(
+            f"line {header[0][0]}: the A in {excerpt(label)} could be a name or a unit. Write (A) "
+            "or (nA)."
+        )
     return next((units[word] for word in words[1:] if word in units), 1.0)

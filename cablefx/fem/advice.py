@@ -1,6 +1,7 @@
 """What a user should be told about a problem that is valid, but may not be what was meant."""
 
 from collections.abc import Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -61,9 +62,7 @@ def cautions(system: System, parts: list[Part], variables: set[str], end: float)
     if absent := sorted(variables & set("xyz"[space.map.axes :])):
         notes.append(f"an expression uses {' and '.join(absent)}, which is 0 on this mesh")
     if (exact := system.exact) is not None:
-        peak = max(
-            largest(space.comm, space.interpolate(lambda s, t=t: exact(s, t))) for t in (0, end)
-        )  # type: ignore[misc]
+        peak = max(largest(space.comm, space.interpolate(partial(exact, t=t))) for t in (0, end))
         for part in (part for part in parts if part.is_default and part.kind == "value"):
             values = space.interpolate(
                 lambda sites: exact(sites, end), list(space.nodes(part.entities))

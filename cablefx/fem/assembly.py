@@ -1,6 +1,6 @@
 """From a `Problem` to a `System`."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,11 +8,12 @@ import numpy as np
 
 from cablefx.expressions.names import names_for
 from cablefx.expressions.separate import power_terms
-from cablefx.expressions.tree import ONE, add, number
+from cablefx.expressions.tree import ONE, number
 from cablefx.fem import advice, forms, projection, quadrature
 from cablefx.fem.boundary import Part, partition
 from cablefx.fem.coefficients import check_sign, measure, squared
-from cablefx.fem.data import Data, Profile, Signal, Sites, constant_value, not_finite
+from cablefx.fem.data import Data, Profile, Signal, Written, constant_value, require_finite
+from cablefx.fem.lifting import Held, lift
 from cablefx.fem.manufactured import is_manufactured, manufacture
 from cablefx.fem.problem import NeuronProblem, Problem, domain_of, orders
 from cablefx.fem.reader import Reader
@@ -24,7 +25,7 @@ from cablefx.geometry.locate import Locator
 from cablefx.support import memory
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at, choice
-from cablefx.support.parallel import anywhere, largest
+from cablefx.support.parallel import anywhere
 
 
 def assemble(problem: Problem, end: float) -> System:
@@ -74,7 +75,8 @@ class _Assembler:
         self._points()
         self._matrices(parts)
         self._exact()
-        self._initial(self._values(parts))
+        held = [self._held(part) for part in parts if part.kind == "value"]
+        self._initial(lift(system, held + self._clamps()))
         self._source()
         self._fluxes(parts)
         system.notes += advice.cautions(system, parts, read.axes_used, end)
@@ -134,49 +136,29 @@ class _Assembler:
             if self.system.exact is None:
                 raise InputError(f'{key}: "exact" needs model.exact. Add it.')
             return self.system.exact
-        if self.system.rest and (node := self.read.node(key, given)):
-            return self.read.data(key, add(node, number(-self.system.rest)))
-        return self.read.data(key, given)
+        data = self.read.data(key, given)
+        if not self.system.rest:
+            return data
+        return replace(
+            data, terms=[*data.terms, (Signal.of(key, number(-self.system.rest)), Written(ONE))]
+        )
 
-    def _values(self, parts: list[Part]) -> Array:
-        """Fix the unknowns that have values, lift their change, and return those of t = 0."""
-        space, system = self.space, self.system
-        holders: list[tuple[Data, Array, Callable[[Profile], Array]]] = []
-        for part in (part for part in parts if part.kind == "value"):
-            nodes = list(space.nodes(part.entities))
-            interpolate = partial(space.interpolate, nodes=nodes)
-            holders.append(
-                (self._level(part.key, part.given), space.touched(part.entities), interpolate)
-            )
-        holders += self._clamps()
-        taken, start = np.zeros(space.owned, dtype=bool), np.zeros(space.owned)
-        for data, touched, interpolate in reversed(holders):
-            rows = np.flatnonzero(touched & ~taken)
-            taken |= touched
-            start[rows] = self._finite(data.key, interpolate(data)[rows])
-            for signal, profile in data.terms:
-                if not signal.is_constant:
-                    lift = np.zeros(space.owned)
-                    lift[rows] = self._finite(data.key, interpolate(profile)[rows])
-                    system.lifts.append(Load(signal.change(), lift))
-            if data.inseparable:
-                at_time = _sampler(data.inseparable, interpolate, rows)
-                system.varying.append(
-                    VaryingLoad(data.key, rows, at_time, data.breaks, is_lift=True)
-                )
-        system.fixed = np.flatnonzero(taken)
-        return start
+    def _held(self, part: Part) -> Held:
+        interpolate = partial(self.space.interpolate, nodes=list(self.space.nodes(part.entities)))
+        return Held(
+            self._level(part.key, part.given), self.space.touched(part.entities), interpolate
+        )
 
-    def _clamps(self) -> list[tuple[Data, Array, Callable[[Profile], Array]]]:
-        holders, space = list[tuple[Data, Array, Callable[[Profile], Array]]](), self.space
+    def _clamps(self) -> list[Held]:
+        holders, space = list[Held](), self.space
         clamps = self.problem.clamps if isinstance(self.problem, NeuronProblem) else ()
-        for count, (location, voltage) in enumerate(clamps):
-            key = f"clamp[{count}]"
+        for index, (location, voltage) in enumerate(clamps):
+            key = f"clamp[{index}]"
             node = self._point_vector(f"{key}.at", location) > 0.5
-            if any(anywhere(space.comm, (node & other).any()) for _, other, _ in holders):
+            if any(anywhere(space.comm, (node & other.touched).any()) for other in holders):
                 raise InputError(f"{key}.at: another clamp holds this place. Move or remove one.")
-            holders.append((self._level(f"{key}.voltage", voltage), node, space.interpolate))
-            name = "clamp_current" if len(clamps) == 1 else f"clamp{count}_current"
+            holders.append(Held(self._level(f"{key}.voltage", voltage), node, space.interpolate))
+            name = "clamp_current" if len(clamps) == 1 else f"clamp{index}_current"
             self.system.clamps[name] = np.flatnonzero(node), np.ones(node.sum())
         return holders
 
@@ -193,7 +175,7 @@ class _Assembler:
             self.space, initial, self.coefficients, mass, system.fixed, boundary
         )
         known = [(Load(Signal.of("model.initial", ONE), system.initial), list(Term)[1:])]
-        for load, terms in known + [(lift, list(Term)) for lift in system.lifts]:
+        for load, terms in known + [(change, list(Term)) for change in system.lifts]:
             for term in terms:
                 self._add(Load(load.signal, -system.product(term, load.vector), term))
 
@@ -220,9 +202,7 @@ class _Assembler:
                 self._integrate(self.read.data(part.key, part.given), part.entities, through)
 
     def _samples(self, entities: Entities | None) -> quadrature.Samples:
-        return quadrature.samples(
-            self.space, forms.exact_degree(self.space) + 4 - min(self.space.domain.dim, 2), entities
-        )
+        return quadrature.samples(self.space, forms.exact_degree(self.space) + 2, entities)
 
     def _integrate(
         self,
@@ -238,25 +218,15 @@ class _Assembler:
         if data.inseparable:
             over = list(over)
             rows = np.flatnonzero(space.touched(entities)) if entities else np.arange(space.owned)
-            at_time = _sampler(
-                data.inseparable, lambda p: quadrature.load_vectors(space, over, [p])[0], rows
+            self.system.varying.append(
+                VaryingLoad(
+                    data, rows, lambda p: quadrature.load_vectors(space, over, [p])[0], through
+                )
             )
-            self.system.varying.append(VaryingLoad(data.key, rows, at_time, data.breaks, through))
         vectors = quadrature.load_vectors(space, over, [profile for _, profile in data.terms])
         for (signal, _), vector in zip(data.terms, vectors, strict=True):
-            self._add(Load(signal, self._finite(data.key, vector), through))
+            self._add(Load(signal, require_finite(space.comm, data.key, vector), through))
 
     def _add(self, load: Load) -> None:
         if anywhere(self.space.comm, load.vector.any()):
             self.system.loads.append(load)
-
-    def _finite(self, key: str, values: Array) -> Array:
-        if not np.isfinite(largest(self.space.comm, values)):
-            raise not_finite(key)
-        return values
-
-
-def _sampler(
-    function: Callable[[Sites, float], Any], discretise: Callable[[Profile], Array], rows: Array
-) -> Callable[[float], Array]:
-    return lambda t: discretise(lambda sites: function(sites, t))[rows]

@@ -10,6 +10,7 @@ from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import Node
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at
+from cablefx.support.parallel import Comm, largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Σ signal(t) profile(x), plus an `inseparable` function that must be evaluated at each step."""
+    """Σ signal(t) profile(x), plus an `inseparable` function to evaluate at each step."""
 
     key: str
     terms: list[tuple[Signal, Profile]] = field(default_factory=list)
@@ -122,9 +123,11 @@ class Data:
         return total
 
 
-def not_finite(key: str) -> InputError:
-    """The error for data that cannot be evaluated on the mesh."""
-    return InputError(
-        f"{key}: the value is not finite somewhere on the mesh, already at step 0. "
-        "Look for a division by zero, or a root or logarithm of a negative number."
-    )
+def require_finite(comm: Comm, key: str, values: Array) -> Array:
+    """Return `values`, or refuse the data that they came from."""
+    if not np.isfinite(largest(comm, values)):
+        raise InputError(
+            f"{key}: the value is not finite somewhere on the mesh, already at step 0. "
+            "Look for a division by zero, or a root or logarithm of a negative number."
+        )
+    return values

@@ -35,7 +35,7 @@ def _open_cache() -> tuple[Path, IO[str]]:
 @contextmanager
 def compiling(comm: Comm) -> Iterator[tuple[Comm, dict[str, Any]]]:
     """Give a communicator and options for one compilation, with the cache locked and clean."""
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    node = MPI.Intracomm(comm.Split_type(MPI.COMM_TYPE_SHARED))
     with ExitStack() as cleanup:
         cleanup.callback(node.Free)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cablefx.expressions.tree import ONE
 from cablefx.fem import forms, quadrature
-from cablefx.fem.data import Data, Sites, Written, not_finite
+from cablefx.fem.data import Data, Sites, Written, require_finite
 from cablefx.fem.space import Space
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed
@@ -37,12 +37,10 @@ class ErrorNorm:
             gram += np.tensordot(rests * weights, rests, ((1, 2), (1, 2)))
             for vector, rest in zip(cross, rests, strict=True):
                 np.add.at(vector, dofs.ravel(), ((weights * rest) @ table).ravel())
-        self.gram = summed(space.comm, gram)
+        self.gram = summed(space.comm, require_finite(space.comm, exact.key, gram))
         self.cross = np.reshape(
             [space.collect(vector) for vector in cross], self.interpolants.shape
         )
-        if not np.isfinite(self.gram).all():
-            raise not_finite(exact.key)
 
     def amplitudes(self, times: Array) -> Array:
         """The factor a of each separable term, a row for each time."""

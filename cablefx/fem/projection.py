@@ -7,7 +7,7 @@ initial value that disagrees with the boundary needs no special care later.
 import numpy as np
 
 from cablefx.fem import forms, quadrature
-from cablefx.fem.data import Data, Profile, not_finite
+from cablefx.fem.data import Data, Profile, require_finite
 from cablefx.fem.linear import LinearSolver, chosen_options
 from cablefx.fem.matrix import Matrix, combine
 from cablefx.fem.space import Space
@@ -63,9 +63,7 @@ def _solve(
 ) -> Array:
     load = load - sum(matrix @ boundary for matrix in matrices)
     load[fixed] = 0
-    size = largest(space.comm, load)
-    if not np.isfinite(size):
-        raise not_finite("model.initial")
+    size = largest(space.comm, require_finite(space.comm, "model.initial", load))
     if not size:
         return boundary
     solver = LinearSolver(combine([(1.0, matrix) for matrix in matrices], fixed), options, 1e-15)

@@ -3,7 +3,7 @@
 Users' functions are evaluated by NumPy, so a new expression needs no compiler and reaches no C.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import basix
 import numpy as np
@@ -14,7 +14,7 @@ from cablefx.fem.space import Entities, Space
 from cablefx.geometry import lattice
 from cablefx.support.arrays import Array
 
-type Samples = Sequence[tuple[Sites, Array]] | Iterator[tuple[Sites, Array]]
+type Samples = Iterable[tuple[Sites, Array]]
 
 
 def rule(cell: str, degree: int) -> tuple[Array, Array]:

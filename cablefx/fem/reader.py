@@ -97,7 +97,7 @@ class Reader:
             present = np.union1d(
                 present, np.concatenate(domain.comm.allgather(domain.cable.patches.labels))
             )
-        parts, taken, default = [], {}, None
+        parts, taken, default = [], dict[int, tuple[Any, Profile]](), None
         for name, given in table.items():
             profile = self.profile(f"{key}.{name}", given)
             if str(name).casefold() == "default" and all(g.name != name for g in domain.regions):

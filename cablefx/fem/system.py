@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from cablefx.fem.data import Data, Signal
+from cablefx.fem.data import Data, Profile, Signal
 from cablefx.fem.matrix import Matrix
 from cablefx.fem.space import Space
 from cablefx.support.arrays import Array
@@ -40,12 +40,22 @@ class VaryingLoad:
     With `is_lift`, the values are those of u itself, and enter through all three matrices.
     """
 
-    key: str
+    data: Data
     rows: Array
-    at: Callable[[float], Array]
-    breaks: Callable[[float, int], Array]
+    discretise: Callable[[Profile], Array]
     through: Term | None = None
     is_lift: bool = False
+
+    @property
+    def key(self) -> str:
+        """The data's key in a case file."""
+        return self.data.key
+
+    def at(self, t: float) -> Array:
+        """The values on `rows` at time `t`."""
+        function = self.data.inseparable
+        assert function is not None
+        return self.discretise(lambda sites: function(sites, t))[self.rows]
 
 
 @dataclass(eq=False)

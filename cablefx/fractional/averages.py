@@ -1,6 +1,7 @@
 """Averages of functions of time against the hat functions of the time grid."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -9,6 +10,7 @@ from cablefx.support.arrays import Array
 
 _GRADED_PANELS = 100
 _MOST_HALVINGS = 48
+_LEAST_PANELS = 8192
 _MOST_PANELS = 400_000
 _CHUNK = 8192
 
@@ -39,16 +41,20 @@ def hat_averages(
     """
     graded = 0.5 ** np.arange(1, _GRADED_PANELS + 1)
     inner = breaks[(breaks > graded[-1] * step) & (breaks < count * step)] / step
-    edges = np.unique(np.concatenate([graded, np.arange(1.0, count + 1), inner]))
+    # A coarse grid is sampled finely all the same, to notice a smooth pulse within a step.
+    parts = 2 ** max(0, int(np.log2(_LEAST_PANELS / count)))
+    edges = np.unique(np.concatenate([graded, np.arange(1.0, parts * count + 1) / parts, inner]))
 
     def scaled(s: Array) -> Array:
         return function(s * step)
 
     averages = np.zeros(count + 1)
     with np.errstate(all="ignore"):
+        sizes = np.abs(scaled(np.arange(count) + 0.381966))
+        typical = np.max(sizes, where=np.isfinite(sizes), initial=0.0) / parts
         for first in range(0, len(edges) - 1, _CHUNK):
             chunk = edges[first : first + _CHUNK + 1]
-            _add_panels(averages, scaled, chunk[:-1], chunk[1:])
+            _add_panels(averages, scaled, chunk[:-1], chunk[1:], typical)
         last, previous = (
             edge * _RULE[1] @ scaled(edge * (1 + _RULE[0])) for edge in graded[[-1, -2]]
         )
@@ -57,10 +63,12 @@ def hat_averages(
 
 
 def _add_panels(
-    averages: Array, function: Callable[[Array], Array], left: Array, right: Array
+    averages: Array, function: Callable[[Array], Array], left: Array, right: Array, typical: float
 ) -> None:
-    """Integrate over panels that each lie within one step, in units of the step."""
-    typical = None
+    """Integrate over panels that each lie within one step, in units of the step.
+
+    Accuracy is relative to a `typical` integral, so that rounding noise near zero can settle.
+    """
     for halvings in range(_MOST_HALVINGS + 1):
         width = right - left
         # The ends are sampled just inside, to see the panel's own side of a jump.
@@ -70,9 +78,9 @@ def _add_panels(
         values = function(points.ravel()).reshape(points.shape)
         integral = width * (_RULE[1] @ values)
         doubt = np.abs(integral - width * (_CHECK[1] @ function(ends.ravel()).reshape(ends.shape)))
-        if typical is None:
+        if not halvings:
             mass = width * (_RULE[1] @ np.abs(values))
-            typical = np.max(mass, where=np.isfinite(mass), initial=0.0)
+            typical = np.max(mass, where=np.isfinite(mass), initial=typical)
         allowed = 1e-9 * np.abs(integral) + 1e-12 * typical
         unsettled = ~(doubt <= allowed) & np.isfinite(integral)
         if halvings == _MOST_HALVINGS or unsettled.sum() > _MOST_PANELS:
@@ -129,7 +137,7 @@ def step_moments(
     inner = breaks / step - index
     inner = inner[(inner > 1e-9) & (inner < 1 - 1e-9)]
     edges = np.concatenate([[0], inner, [1]])
-    parts = [adapt(a, b, 5, 0.0) for a, b in zip(edges, edges[1:], strict=False) if index or a]
+    parts = [adapt(a, b, 5, 0.0) for a, b in pairwise(edges) if index or a]
     total: Array = sum(parts, start=np.zeros(1))
     if index == 0:
         previous = last = np.zeros(1)

@@ -12,6 +12,7 @@ from cablefx.support.errors import InputError
 
 # Rounding in the first steps is magnified by up to the condition number.
 LARGEST_CONDITION = 1e8
+_COMFORTABLE_CONDITION = 5e4
 _EQUAL = 1e-9
 
 
@@ -47,16 +48,24 @@ def check_conditioning(exponents: Sequence[float]) -> None:
         )
 
 
+def amplifies_rounding(exponents: Sequence[float]) -> bool:
+    """Whether rounding can grow past the default tolerance, though the exponents are accepted."""
+    return _condition(exponents) > LARGEST_CONDITION / 100
+
+
 def natural_exponents(orders: Iterable[float]) -> tuple[float, ...]:
     """The sums of `orders`, which are the powers of t in a solution with smooth data.
 
-    Second order needs those below 2. Those below 3 are added where conditioning allows.
+    Second order needs those below 2, and the paper takes all below 3. The highest are dropped until
+    the rest are well conditioned, but none below 1: without those nothing is gained.
     """
     multiples = [[j * order for j in range(14)] for order in set(orders)]
     wanted = merged(map(sum, itertools.product(*multiples)))
-    if _condition(wanted) <= LARGEST_CONDITION:
-        return wanted
-    return tuple(sigma for sigma in wanted if sigma < 2 - _EQUAL)
+    if _condition(wanted) > _COMFORTABLE_CONDITION:
+        wanted = tuple(sigma for sigma in wanted[:13] if sigma < 2 - _EQUAL)
+    while _condition(wanted) > _COMFORTABLE_CONDITION and wanted[-1] > 1 - _EQUAL:
+        wanted = wanted[:-1]
+    return wanted
 
 
 def starting_weights(formula: Formula, exponents: Sequence[float], count: int) -> Array:

@@ -1,6 +1,5 @@
 """Convolution weights of the FBT-θ and FBN-θ formulas."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,8 +59,7 @@ class Formula:
     def symbol(self, xi: Array) -> Array:
         """The generating function ω(ξ), for |ξ| ≤ 1."""
         scale, pairs = self.factors()
-        result: Array = float(scale) * math.prod((1 - float(x) * xi) ** float(p) for x, p in pairs)
-        return result
+        return float(scale) * np.prod([(1 - float(x) * xi) ** float(p) for x, p in pairs], axis=0)
 
     def partial_sums(self, count: int) -> Array:
         """The sums ω_0 + ... + ω_k for k < count, in extended precision.

@@ -9,7 +9,7 @@ from cablefx.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """Membrane that sits at one end of a cell: a spherical soma, or the ring at a step in radius."""
+    """Membrane at one end of a cell: a spherical soma, or the ring at a step in radius."""
 
     cells: Array
     ends: Array

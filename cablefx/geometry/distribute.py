@@ -15,7 +15,7 @@ from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import Comm
 
-# Peak bytes for each linear cell, of a whole run with a short history (measured, rounded down).
+# Peak bytes of a run for each cell. These are low, so that only hopeless meshes are refused.
 _CELL_BYTES = {
     "interval": 500,
     "triangle": 500,

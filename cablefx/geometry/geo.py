@@ -6,7 +6,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+from mpi4py import MPI
+
 from cablefx.geometry import gmsh_process
+from cablefx.support import memory
 from cablefx.support.errors import InputError, RunError, at
 from cablefx.support.textfile import decode, read_bytes
 
@@ -30,7 +33,14 @@ def mesh_script(path: Path) -> bytes:
                     Path(folder, "script", sibling.name).symlink_to(sibling)
             script = Path(folder, "script", script.name)
             script.write_bytes(text + b"\n")
-        command = [sys.executable, "-P", gmsh_process.__file__, str(script), str(target)]
+        command = [
+            sys.executable,
+            "-P",
+            gmsh_process.__file__,
+            str(script),
+            str(target),
+            str(memory.capacity(MPI.COMM_SELF)),
+        ]
         done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, check=False)
         if done.returncode == gmsh_process.NO_GMSH:
             remedy = (

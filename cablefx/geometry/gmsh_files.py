@@ -53,7 +53,7 @@ def read_gmsh(comm: Comm, path: Path, scale: float) -> Domain:
     with at(path):
         require_room(comm, tables.cell, count, "Use a coarser mesh, or more machines.")
     mesh = create_mesh(comm, tables.cell, tables.order, tables.cells, tables.x)
-    labels = scatter_rows(comm, whole and whole.labels, original_cells(mesh))
+    labels = scatter_rows(comm, whole.labels if whole else None, original_cells(mesh))
     boundaries = [
         replace(group, members=find_entities(mesh, group.dim, group.members))
         for group in tables.boundaries

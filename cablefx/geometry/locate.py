@@ -65,7 +65,7 @@ class Locator:
             self._boxes = low - margin, high + margin
         low, high = self._boxes
         cells = np.flatnonzero((low[0] <= point[0]) & (point[0] <= high[0]))
-        inside = (low[:, cells].T <= point) & (point <= high[:, cells].T)
+        inside = (point >= low[:, cells].T) & (point <= high[:, cells].T)
         return cells[inside.all(axis=1)]
 
     def _closest(self, cells: Array, point: Array) -> tuple[Array, Array]:

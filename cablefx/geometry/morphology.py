@@ -1,6 +1,7 @@
 """SWC points to frusta and patches of membrane, by the rules of NEURON's SWC import."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -198,7 +199,7 @@ class _Builder:
             reach = np.append(0, np.linalg.norm(np.diff(x[chain], axis=0), axis=1).cumsum())
             half = reach[-1] / 2
             middle = node = int(self.node[chain[0]])
-            for k, (a, b) in enumerate(zip(chain, chain[1:], strict=False)):
+            for k, (a, b) in enumerate(pairwise(chain)):
                 start, radius = x[a], radii[a]
                 if reach[k] < half <= reach[k + 1]:
                     share = (half - reach[k]) / (reach[k + 1] - reach[k])

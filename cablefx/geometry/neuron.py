@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -51,12 +52,14 @@ class Neuron:
                 return build_morphology(swc.parse_swc(text, scale, min_radius))
 
         self.comm, self._morphology = comm, on_root(comm, read)
-        self.parts = self._ask(_parts)
+        self.parts = from_root(comm, lambda: _parts(self._cell))
         types = sorted({part.type for part in self.parts} | set(swc.TYPE_NAMES))
         self.regions = [Group(swc.TYPE_NAMES.get(t), t, 1, np.array([t])) for t in types]
 
-    def _ask[T](self, question: Callable[[Morphology], T]) -> T:
-        return from_root(self.comm, lambda: question(self._morphology))  # type: ignore[arg-type]
+    @property
+    def _cell(self) -> Morphology:
+        assert self._morphology is not None
+        return self._morphology
 
     def domain(
         self, longest: Callable[[Array, Array], Array], electrodes: Sequence[Location]
@@ -67,24 +70,24 @@ class Neuron:
             longest: The longest element for given SWC types and radii.
             electrodes: Where currents enter. The voltage has a kink there.
         """
-        comm, cell = self.comm, self._morphology
+        comm = self.comm
 
         def counts(cell: Morphology) -> Array:
             return np.ceil(cell.lengths / longest(cell.types, cell.radii.min(axis=1)) - 1e-9).clip(
                 1
             )
 
-        total = self._ask(lambda cell: float(counts(cell).sum()))
+        total = from_root(comm, lambda: float(counts(self._cell).sum()))
         require_room(comm, "interval", total, "Raise mesh.max_length or mesh.min_radius.")
         whole = on_root(
-            comm, lambda: cell and _Elements(cell, counts(cell).astype(int), electrodes)
+            comm, lambda: _Elements(self._cell, counts(self._cell).astype(int), electrodes)
         )
         cells, x = (whole.cells, whole.x) if whole else (np.zeros((0, 2), int), np.zeros((0, 3)))
         # Runs of depth-first order are connected enough, and cost nothing to find.
         owners = np.arange(len(cells)) * comm.size // max(len(cells), 1)
         mesh = create_mesh(comm, "interval", 1, cells, x, owners)
         original = original_cells(mesh)
-        data = scatter_rows(comm, whole and whole.data, original)
+        data = scatter_rows(comm, whole.data if whole else None, original)
         order = np.argsort(original)
 
         def local(numbers: Array) -> tuple[Array, Array]:
@@ -92,10 +95,10 @@ class Neuron:
             return order[np.searchsorted(original[order], numbers[mine])], mine
 
         def locator(location: Location) -> Spot:
-            number, position, moved = from_root(comm, lambda: whole.find(location))  # type: ignore[union-attr]
+            number, position, moved = from_root(comm, lambda: cast(_Elements, whole).find(location))
             return Spot(local(np.array([number]))[0], np.array([position]), moved)
 
-        hosts, ends, areas, types = comm.bcast(whole and whole.patches)
+        hosts, ends, areas, types = comm.bcast(whole.patches if whole else None)
         patch_cells, mine = local(hosts)
         patches = Patches(patch_cells, ends[mine], areas[mine], types[mine])
         cable = Cable(data[:, :2], data[:, 2], data[:, 4] > 0, patches)

@@ -8,6 +8,7 @@ import numpy as np
 
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, excerpt
+from cablefx.support.textfile import is_comment
 
 LARGEST_MB = 200
 SOMA = 1
@@ -31,8 +32,8 @@ def parse_swc(text: str, scale: float | None = None, min_radius: float | None = 
     lines, table = _table(text)
     ids, types = table[:, 0].astype(np.int64), table[:, 1].astype(np.int64)
     x, radii = table[:, 2:5], table[:, 5]
-    parent = _parents(lines, ids, table[:, 6].astype(np.int64))
-    order, parent = _depth_first(lines, ids, types, parent)
+    parent_rows = _parents(lines, ids, table[:, 6].astype(np.int64))
+    order, parent = _depth_first(lines, ids, types, parent_rows)
 
     faults = [] if scale else _unit_faults(lines, x, radii)
     if not min_radius and (thin := np.flatnonzero(radii <= 0)).size:
@@ -48,9 +49,11 @@ def parse_swc(text: str, scale: float | None = None, min_radius: float | None = 
 
 
 def _table(text: str) -> tuple[list[int], Array]:
-    lines, rows = [], []
+    lines, rows = [], list[list[float]]()
     for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
-        content = line.partition("#")[0].replace('"', "")
+        content = (
+            "" if is_comment(line) else (line.partition("#")[0].strip() or line).replace('"', "")
+        )
         cells = [cell for cell in re.split(r"[\s;]+", content) if cell]
         if len(cells) < 7 or cells[0].endswith(",") or cells[1] == ",":
             cells = [cell for cell in re.split(r"[\s;,]+", content) if cell]
@@ -66,7 +69,8 @@ def _table(text: str) -> tuple[list[int], Array]:
             )
         if not all(row[column].is_integer() for column in (0, 1, 6)) or row[0] < 0:
             raise InputError(
-                f"line {number}: id, type and parent must be whole numbers. The columns are {_COLUMNS}."
+                f"line {number}: id, type and parent must be whole numbers. The columns are "
+                f"{_COLUMNS}."
             )
         lines.append(number)
         rows.append(row)
@@ -101,7 +105,8 @@ def _parents(lines: list[int], ids: Array, parent_ids: Array) -> list[int]:
         )
     if len(roots := np.flatnonzero(no_parent)) > 1:
         raise InputError(
-            f"line {lines[roots[1]]}: point {ids[roots[1]]} is a second root, after the one on line "
+            f"line {lines[roots[1]]}: point {ids[roots[1]]} is a second root, after the one on "
+            "line "
             f"{lines[roots[0]]} ({len(roots)} roots in all). Give it a parent, or remove its tree."
         )
     return [row_of.get(point, -1) for point in parent_ids.tolist()]
@@ -118,7 +123,7 @@ def _depth_first(
             neighbours[above].append(row)
 
     def walk(root: int) -> tuple[list[int], list[int]]:
-        order, parents, stack = [], [], [(root, -1, -1)]
+        order, parents, stack = list[int](), [], [(root, -1, -1)]
         while stack:
             row, came_from, place = stack.pop()
             onward = sorted((n for n in neighbours[row] if n != came_from), key=ids.__getitem__)

@@ -73,7 +73,8 @@ def _reading(path: Path) -> Iterator[None]:
             raise
         except (ET.ParseError, ValueError, LookupError, OSError) as error:
             raise InputError(
-                f"the file or its .h5 data is missing, truncated or damaged ({error}). Copy both again."
+                f"the file or its .h5 data is missing, truncated or damaged ({error}). Copy both "
+                "again."
             ) from None
 
 
@@ -135,7 +136,8 @@ def read_xdmf(comm: Comm, path: Path, scale: float, tag_file: Path | None) -> Do
 
 def _survey(path: Path) -> tuple[list[_Grid], dict[tuple[int, int], str]]:
     """The grids, and the groups' names where the file lists them as meshio does."""
-    data, names = read_bytes(path, memory.node_capacity() / 10e6), {}
+    data = read_bytes(path, memory.node_capacity() / 10e6)
+    names: dict[tuple[int, int], str] = {}
     with _reading(path):
         root = ET.fromstring(data)
         for information in root.iter("Information"):

@@ -43,7 +43,7 @@ def _seal(comm: Comm, path: Path, size: int) -> bytes:
 
 
 def _fingerprint(system: System) -> list[Array]:
-    """Coordinates, the matrices' diagonals and the fixed unknowns: the mesh as the solver sees it."""
+    """The mesh as the solver sees it: coordinates, matrix diagonals and fixed unknowns."""
     is_fixed = np.zeros(system.space.owned)
     is_fixed[system.fixed] = 1
     return [
@@ -96,12 +96,14 @@ class Checkpoint:
         size, seal = from_root(comm, ending)
         if seal != _seal(comm, self.path, size):
             raise InputError(
-                f"{self.path}: the checkpoint is truncated or damaged (its checksum is wrong). {_AFRESH}"
+                f"{self.path}: the checkpoint is truncated or damaged (its checksum is wrong). "
+                f"{_AFRESH}"
             )
         with h5py.File(self.path, "r", locking=False) as file:
             if (version := file.attrs["format"]) > FORMAT:
                 raise InputError(
-                    f"{self.path}: the checkpoint has format {version}, from a newer cablefx. Upgrade to resume it."
+                    f"{self.path}: the checkpoint has format {version}, from a newer cablefx. "
+                    "Upgrade to resume it."
                 )
             self.facts: dict[str, Any] = json.loads(file.attrs["facts"])
         self._keys = np.zeros(0, dtype=np.int64)
@@ -124,7 +126,7 @@ class Checkpoint:
         )
 
     def vectors(self, name: str, rows: Array | None = None) -> Iterator[Array]:
-        """The stored vectors of one name, on this rank's unknowns `rows` if they are distributed."""
+        """The stored vectors of one name, on this rank's unknowns `rows` if distributed."""
         with h5py.File(self.path, "r", locking=False) as file:
             dataset = file[name]
             if rows is None:

@@ -1,7 +1,7 @@
 """The solution at chosen steps, as a series that ParaView opens.
 
 Each snapshot is a file of its own in rank-independent order, so a kill cannot spoil earlier ones
-and a run may go on with other ranks. Cells of higher degree are cut into linear ones at their nodes.
+and a run may go on with other ranks. Cells of higher degree are cut into linear ones.
 """
 
 import shutil
@@ -18,18 +18,10 @@ from cablefx.geometry import lattice
 from cablefx.output.files import publish, write_text, writing
 from cablefx.output.hdf5 import Dataset, write_draft
 from cablefx.output.ordering import Ordering
+from cablefx.output.xdmf import CELLS, series_index
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
-from cablefx.support.parallel import from_root, on_root
-
-# XDMF's name of each cell, and its corners in the order that XDMF goes round them.
-_CELLS = {
-    "interval": ("Polyline", [0, 1]),
-    "triangle": ("Triangle", [0, 1, 2]),
-    "quadrilateral": ("Quadrilateral", [0, 1, 3, 2]),
-    "tetrahedron": ("Tetrahedron", [0, 1, 2, 3]),
-    "hexahedron": ("Hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
-}
+from cablefx.support.parallel import from_root, on_root, together
 
 
 def snapshot_steps(steps: int, snapshots: int) -> Array:
@@ -57,7 +49,7 @@ class FieldSeries:
         cell = space.domain.cell
         self._pieces = lattice.node_indices(
             space.element.points, lattice.pieces(cell, space.degree)
-        )[:, _CELLS[cell][1]]
+        )[:, CELLS[cell][1]]
         self._radius = None
         if cable := space.domain.cable:
             self._radius = space.interpolate(
@@ -72,9 +64,9 @@ class FieldSeries:
         if vtx:
             self._open_vtx()
         self._write_index()
-        on_root(
-            self.comm, lambda: [self._path(step).unlink() for step in found if step > last_kept]
-        )
+        with together(self.comm):
+            for step in found[len(self.steps) :] if self.comm.rank == 0 else ():
+                self._path(step).unlink()
 
     def _path(self, step: int) -> Path:
         return self.store / f"u_{step:010d}.h5"
@@ -156,27 +148,9 @@ class FieldSeries:
             on_root(self.comm, lambda: write_text(self.folder / "fields.xdmf", self._index()))
 
     def _index(self) -> str:
-        domain, points = self.space.domain, self.ordering.total
-        cells, corners = domain.cell_count * len(self._pieces), self._pieces.shape[1]
-
-        def item(shape: str, source: str, kind: str = "Float") -> str:
-            return f'<DataItem Dimensions="{shape}" DataType="{kind}" Precision="8" Format="HDF">fields/{source}</DataItem>'
-
-        def attribute(name: str, file: str) -> str:
-            return f'<Attribute Name="{name}" AttributeType="Scalar" Center="Node">{item(str(points), f"{file}:/{name}")}</Attribute>'
-
-        mesh = [
-            f'<Topology TopologyType="{_CELLS[domain.cell][0]}" NumberOfElements="{cells}" NodesPerElement="{corners}">'
-            f"{item(f'{cells} {corners}', 'mesh.h5:/cells', 'Int')}</Topology>",
-            f'<Geometry GeometryType="XYZ">{item(f"{points} 3", "mesh.h5:/points")}</Geometry>',
-            *([] if self._radius is None else [attribute("radius", "mesh.h5")]),
-        ]
-        lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0"><Domain>']
-        lines.append('<Grid Name="u" GridType="Collection" CollectionType="Temporal">')
-        for step in self.steps:
-            lines += [
-                '<Grid Name="u" GridType="Uniform">',
-                f'<Time Value="{float(self.times[step])!r}"/>',
-            ]
-            lines += [*mesh, attribute("u", self._path(step).name), "</Grid>"]
-        return "\n".join([*lines, "</Grid>", "</Domain></Xdmf>", ""])
+        domain = self.space.domain
+        snapshots = [(float(self.times[step]), self._path(step).name) for step in self.steps]
+        cells = domain.cell_count * len(self._pieces)
+        return series_index(
+            domain.cell, cells, self.ordering.total, snapshots, has_radius=self._radius is not None
+        )

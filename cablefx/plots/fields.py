@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.animation import PillowWriter
@@ -71,7 +72,7 @@ def _painter(figure: Figure, run: Results, scale: Normalize) -> _Painter:
     """Set up the axes for this kind of mesh, and return what paints a snapshot on them."""
     grid, place = run.grid, ""
     is_surface = grid.axes == 3 and grid.cell in ("triangle", "quadrilateral")
-    axes = figure.add_subplot(projection="3d" if is_surface else None)
+    axes: Any = figure.add_subplot(projection="3d" if is_surface else None)
     extent = np.ptp(grid.points, axis=0)
     shown = sorted(np.argsort(-extent, kind="stable")[:2])
 
@@ -88,16 +89,17 @@ def _painter(figure: Figure, run: Results, scale: Normalize) -> _Painter:
         cells = triangles(grid) if is_surface else grid.cells
         if is_surface:
             shapes = Poly3DCollection(grid.points[cells], norm=scale, antialiased=False)
-            axes.add_collection3d(shapes)  # type: ignore[attr-defined]
+            axes.add_collection3d(shapes)
             axes.set(zlabel="z")
-            axes.set_box_aspect(extent.clip(extent.max() / 4), zoom=0.88)  # type: ignore[call-arg]
+            axes.locator_params(nbins=4)
+            axes.set_box_aspect(extent.clip(extent.max() / 4), zoom=0.88)
             shown = [0, 1]
         else:
             # Thin dendrites are drawn wider than they are, to stay visible.
-            radius = np.zeros(len(cells)) if grid.radius is None else grid.radius[cells].min(axis=1)
+            radius = np.zeros(len(cells)) if grid.radius is None else grid.radius[cells[:, 1]]
             widths = (600 * radius / max(extent.max(), 1e-300)).clip(1.5, 40)
             shapes = LineCollection(
-                grid.points[:, shown][cells], norm=scale, linewidths=widths, capstyle="round"
+                list(grid.points[:, shown][cells]), norm=scale, linewidths=widths, capstyle="round"
             )
             axes.add_collection(shapes)
             axes.set_aspect("equal", adjustable="datalim")

@@ -30,7 +30,8 @@ class Results:
         summary = read_summary(folder)
         if summary is None:
             raise InputError(
-                f"{folder}: no summary.json of cablefx is here. Give the output folder of a run that has ended."
+                f"{folder}: no summary.json of cablefx is here. Give the output folder of a run "
+                "that has ended."
             )
         self.folder, self.is_neuron, self.clamps = (
             folder,

@@ -31,7 +31,7 @@ _CUTS = {
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """Triangles on two `axes`. Each point lies a `share` of the way along one of the mesh's `edges`."""
+    """Triangles on two `axes`. Each point lies a `share` of the way along one of `edges`."""
 
     axes: list[int]
     place: str

@@ -17,7 +17,7 @@ def convergence(
     order: int,
     labels: tuple[str, str, str],
 ) -> None:
-    """Errors on logarithmic axes, beside the slope of `order`. `labels` are for x, y and the title."""
+    """Errors on logarithmic axes, beside the slope of `order`. `labels`: x, y, title."""
     shown = np.maximum(errors, 1e-300)
     with saved(path, 6, 4.5) as figure:
         axes = figure.subplots()
@@ -39,7 +39,7 @@ def formula_panels(path: Path, formula: Formula) -> None:
     """The decay of the weights, Re ω on the unit circle, and the region of stability."""
     angles = np.linspace(0, np.pi, 2001)[:-1]
     symbol = formula.symbol(np.exp(1j * angles))
-    with saved(path, 12, 4) as figure:
+    with saved(path, 13, 4.2) as figure:
         figure.suptitle(
             f"{formula.family.upper()} formula, α = {formula.alpha:g}, θ = {formula.theta:g}"
         )
@@ -53,7 +53,5 @@ def formula_panels(path: Path, formula: Formula) -> None:
         outline = np.concatenate([symbol, symbol[::-1].conj()])
         region.fill(outline.real, outline.imag, alpha=0.3, edgecolor="C0")
         region.axvline(0, color="k", linewidth=0.8)
-        region.set(
-            xlabel="Re λτ^α", ylabel="Im λτ^α", title="D^α u = λu is stable outside the shading"
-        )
+        region.set(xlabel="Re λτ^α", ylabel="Im λτ^α", title="D^α u = λu: unstable where shaded")
         region.set_aspect("equal", adjustable="datalim")

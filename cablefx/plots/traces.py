@@ -78,6 +78,8 @@ def _panel(axes: Axes, runs: Sequence[Results], curves: list[_Curve], loglog: bo
         times, values = (
             (runs[k].times[1:], np.abs(values[1:])) if loglog else (runs[k].times, values)
         )
+        if loglog:
+            times, values = times[values > 0], values[values > 0]
         lines += axes.plot(times, values, color=f"C{colour % 10}", linestyle=_DASHES[dash % 4])
         parts = [str(folders[k].relative_to(common)) if len(runs) > 1 else "", name]
         labels.append(plain(": ".join(filter(None, parts))))

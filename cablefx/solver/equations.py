@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import as_strided
 from petsc4py import PETSc
 
 from cablefx.fem.linear import LinearSolver
+from cablefx.solver import coupled
 from cablefx.solver.pencil import Pencil
 from cablefx.support.arrays import Array
-from cablefx.support.errors import RunError
 
 
 class FullEquations:
@@ -46,36 +46,11 @@ class FullEquations:
         return w
 
     def solve_coupled(self, coupling: Array, rhs: Array) -> Array:
-        """GMRES, preconditioned by the ordinary step's solver, so that nothing else is factorised."""
-        shape, matrices, solve = rhs.shape, self.matrices, self._solve
-
-        class Preconditioned:
-            def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-                mixed = coupling @ x.array_r.reshape(shape)
-                images = np.sum(
-                    [[a @ v for v in rows] for a, rows in zip(matrices, mixed, strict=True)], axis=0
-                )
-                y.array[:] = np.ravel([solve(image) for image in images])
-
-        sizes, comm = (rhs.size, PETSc.DETERMINE), self.solver.ksp.comm
-        operator = PETSc.Mat().createPython((sizes, sizes), Preconditioned(), comm=comm).setUp()
-        x, b = operator.createVecs()
-        b.array[:] = np.ravel([self._solve(row) for row in rhs])
-        ksp = PETSc.KSP().create(comm)
-        ksp.setOperators(operator)
-        ksp.setType("gmres")
-        ksp.setGMRESRestart(300)
-        ksp.getPC().setType("none")
-        ksp.setTolerances(rtol=1e-14, atol=1e-300, max_it=900)
-        ksp.solve(b, x)
-        failed = not ksp.getResidualNorm() <= 1e-11 * b.norm()
-        ksp.destroy()
-        if failed:
-            raise RunError(
-                "the linear solve for the coupled first steps failed. "
-                'List fewer in time.exponents, or use start = "averaged".'
-            )
-        w = np.array(x.array_r).reshape(shape)
+        """The first steps together. GMRES is quick for one or two, and slow for more."""
+        if len(rhs) > 2 and not self.solver.is_iterative and PETSc.Sys.hasExternalPackage("mumps"):
+            w = coupled.solve_by_lu(coupling, self.matrices, self.fixed, rhs)
+        else:
+            w = coupled.solve_by_gmres(coupling, self.matrices, self._solve, rhs)
         w[:, self.fixed] = 0
         return w
 
@@ -112,10 +87,4 @@ class SmallEquations:
 
     def solve_coupled(self, coupling: Array, rhs: Array) -> Array:
         """The first steps together."""
-        return solve_kronecker(coupling, self.matrices, rhs)
-
-
-def solve_kronecker(coupling: Array, matrices: Array, rhs: Array) -> Array:
-    """Solve Σ_i Σ_j coupling[i, n, j] matrices[i] w^j = rhs^n."""
-    system = np.einsum("inj,iab->najb", coupling, matrices).reshape(rhs.size, rhs.size)
-    return np.linalg.solve(system, rhs.ravel()).reshape(rhs.shape)
+        return coupled.solve_dense(coupling, self.matrices, rhs)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.fractional.convolution import Circle
-from cablefx.solver.equations import solve_kronecker
+from cablefx.solver.coupled import solve_dense
 from cablefx.solver.pencil import MASS, STIFFNESS, Pencil
 from cablefx.solver.timeline import Timeline
 from cablefx.support.arrays import Array
@@ -65,7 +65,8 @@ class Estimator:
         extremes = np.abs(symbols(np.array([0, circle.size // 4])))
         self.shift: Array = np.sqrt((extremes / extremes[:, [STIFFNESS]]).prod(axis=0))
 
-        # With P = Σ p_i A_i ≤ Re(e^(-iψ) Σ ω_i A_i): |ê|_M ≤ |r|_(B⁻¹) / sqrt(p_M min(p_i / shift_i)).
+        # With P = Σ p_i A_i ≤ Re(e^(-iψ) Σ ω_i A_i):
+        # |ê|_M ≤ |r|_(B⁻¹) / sqrt(p_M min(p_i / shift_i)).
         angles = np.angle(self._fit.symbols)
         middle = (angles.max(axis=1) + angles.min(axis=1)) / 2
         p = np.abs(self._fit.symbols) * np.cos(angles - middle[:, None])
@@ -78,9 +79,7 @@ class Estimator:
         """The loads of `tested`, with those that the Galerkin solution's starting part adds."""
         if not len(self._first_loads):
             return tested.loads
-        first = solve_kronecker(
-            self._coupling, galerkin.matrices, self._first_loads @ galerkin.loads.T
-        )
+        first = solve_dense(self._coupling, galerkin.matrices, self._first_loads @ galerkin.loads.T)
         return np.hstack([tested.loads, *(-tested.matrices @ first.T)])
 
     def _responses(self, galerkin: Projection, samples: _Samples) -> Array:

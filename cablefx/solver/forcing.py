@@ -26,7 +26,7 @@ class StepwiseLoad:
         self.terms = list(Term) if load.is_lift else [] if load.through is None else [load.through]
         self.history = new_history(len(load.rows)) if self.terms else None
         self._averaged = timeline.start == "averaged"
-        self._breaks = load.breaks(timeline.end + timeline.tau, timeline.steps + 1)
+        self._breaks = load.data.breaks(timeline.end + timeline.tau, timeline.steps + 1)
         self._moments: tuple[int, Array] = (-1, np.zeros((2, len(load.rows))))
         # The value at t = 0 is in the initial vector (a lift), or is differentiated exactly.
         subtracts_start = load.is_lift or (self.terms and not self._averaged)

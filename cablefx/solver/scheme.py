@@ -102,5 +102,6 @@ class Settings:
             object.__setattr__(self, "engine", choice(self.engine, ENGINES))
         if not 1e-13 <= self.tolerance <= 0.1:
             raise InputError(
-                f"solver.tolerance: {self.tolerance:g} is out of range. Give a number in [1e-13, 0.1]."
+                f"solver.tolerance: {self.tolerance:g} is out of range. Give a number in [1e-13, "
+                "0.1]."
             )

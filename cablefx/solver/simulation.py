@@ -24,7 +24,7 @@ _REDUCED_BATCH = 4096
 
 @dataclass(frozen=True, eq=False)
 class Vectors:
-    """Vectors with an entry for each of this rank's unknowns in `rows`; None if all ranks share them."""
+    """Vectors on this rank's unknowns `rows`. Without those, all ranks hold the same."""
 
     count: int
     values: Iterable[Array]

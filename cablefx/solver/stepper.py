@@ -18,7 +18,7 @@ class Equations(Protocol):
     stride: int
 
     def solve(self, loads: Array, past: Array) -> Array:
-        """The next steps, at most `stride`: Σ_i A_i (their own share of D_i w + past[i]) = loads."""
+        """The next steps, at most `stride`: Σ_i A_i (their share of D_i w + past[i]) = loads."""
 
     def solve_coupled(self, coupling: Array, rhs: Array) -> Array:
         """Solve Σ_i Σ_j coupling[i, n, j] A_i w^j = rhs^n for the first steps together."""

@@ -98,12 +98,17 @@ class Timeline:
                 orders.append(1.0)
             known = starting.natural_exponents(orders)
             system.notes.append(
-                'start = "exponents" guesses the powers of t here, and loses its accuracy on rough '
+                'start = "exponents" guesses the lowest powers of t here, and loses its order on '
+                "rough "
                 'data or small orders; start = "averaged" does not'
             )
         exponents = starting.merged(known)
         with at("time.start"):
             starting.check_conditioning(exponents)
+        if starting.amplifies_rounding(exponents):
+            system.notes.append(
+                "so many close exponents can amplify rounding to 1e-7 of the solution"
+            )
         if len(exponents) > self.steps:
             raise InputError(
                 f"time.steps: {len(exponents)} exponents need as many steps. Take more."

@@ -48,7 +48,8 @@ def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
     for path in (folder / name for name in names if name not in ours):
         if os.path.lexists(path) and not (path.is_dir() and not any(path.iterdir())):
             raise InputError(
-                f"{path}: cablefx did not write this, and will not replace it. Choose another folder with --output."
+                f"{path}: cablefx did not write this, and will not replace it. Choose another "
+                "folder with --output."
             )
 
 

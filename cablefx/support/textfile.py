@@ -65,6 +65,13 @@ def decode(data: bytes) -> str:
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
+def is_comment(line: str) -> bool:
+    """Whether a line is a comment, and not a row that begins with a spreadsheet's error."""
+    return line.lstrip().startswith("#") and not re.match(
+        r"\s*#([A-Z/0]+[!?]|N/A)\s*[,;\t ]\s*[-+.\d]", line
+    )
+
+
 def read_text(path: Path, limit_mb: float) -> str:
     """Read a text file in any common encoding, with any line ends."""
     data = read_bytes(path, limit_mb)

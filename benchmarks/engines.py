@@ -12,7 +12,7 @@ from cablefx.plots.style import saved
 from cablefx.solver.simulation import Simulation
 
 STEPS = {
-    "direct": (100, 300, 1000),
+    "direct": (100, 250, 600),
     "compressed": (100, 1000, 10_000),
     "auto": (100, 1000, 10_000, 100_000),
 }

@@ -4,7 +4,15 @@ import importlib
 import os
 import sys
 
-PARTS = ("engines", "long_runs", "large_meshes", "reductions", "against_pycaputo", "against_neuron")
+PARTS = (
+    "engines",
+    "long_runs",
+    "large_meshes",
+    "linear_solvers",
+    "reductions",
+    "against_pycaputo",
+    "against_neuron",
+)
 
 if __name__ == "__main__":
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):

@@ -62,9 +62,8 @@ def step_lu(a, b):
 @dataclass(frozen=True)
 class SparseTrapezoidal(Trapezoidal):
     def solve(self, t, y0, c, r):
-        a, b = (
-            float(f"{weight:.12e}") for weight in (c[0], c[-1])
-        )  # Equal steps share a factorisation.
+        # Rounded, so that equal steps share a factorisation.
+        a, b = (float(f"{weight:.12e}") for weight in (c[0], c[-1]))
         u = step_lu(a, b).solve(MASS @ (INITIAL + r[:SIZE] + r[SIZE:]))
         w = r[SIZE:] - b * u
         return np.concatenate([u - INITIAL - w, w])

@@ -11,20 +11,15 @@ from pathlib import Path
 REFERENCE = Path(__file__).with_name("reference.toml")
 
 
+def module_on(ranks, name):
+    """The command that runs a module on some ranks."""
+    return [Path(sys.executable).with_name("mpirun"), "-n", str(ranks), sys.executable, "-m", name]
+
+
 def run(*settings, case=REFERENCE, ranks=1, env=None):
     """Run the command as a user would. Return its summary, with the process's time as "wall"."""
-    launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks)]
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            *launcher,
-            sys.executable,
-            "-m",
-            "cablefx.run",
-            case,
-            "--quiet",
-            "--output",
-            folder,
-        ]
+        command = [*module_on(ranks, "cablefx.run"), case, "--quiet", "--output", folder]
         began = time.perf_counter()
         subprocess.run(
             [*command, *(f"--set={s}" for s in settings)],

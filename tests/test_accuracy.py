@@ -261,9 +261,8 @@ def test_ritz_projection_interpolates_in_one_dimension():
         for kind in ("ritz", "l2")
     )
     assert ritz == pytest.approx(np.sin(np.pi / 4), abs=1e-12)
-    h = (
-        np.pi / 16
-    )  # The L2 projection of a sine is a multiple of its interpolant, up to quadrature.
+    # The L2 projection of a sine is a multiple of its interpolant, up to quadrature.
+    h = np.pi / 16
     assert l2 == pytest.approx(ritz * 6 * (1 - np.cos(h)) / (h**2 * (2 + np.cos(h))), abs=1e-9)
 
 

@@ -16,6 +16,7 @@ from cablefx.support.parallel import largest
 
 type Options = Mapping[str, Any]
 
+SOLVERS = ("cholesky", "mumps", "gamg")
 _CHOLESKY = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 _MUMPS = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 _FACTORISATIONS = ("lu", "cholesky", "redundant", "telescope")
@@ -54,10 +55,20 @@ def factor_bytes(space: Space) -> float:
     return (200 * n, 42 * n * np.log2(n + 1), 110 * n ** (4 / 3))[space.domain.dim - 1]
 
 
-def _multigrid(space: Space) -> dict[str, Any]:
-    """In 2D, plain coarsening solves as fast as the aggressive kind, and scales better."""
-    plain = {"pc_gamg_aggressive_coarsening": 0} if space.domain.dim == 2 else {}
-    return {"pc_type": "gamg", **plain}
+def options_of(solver: str, space: Space, solves: int) -> dict[str, Any]:
+    """The tuned options of one of `SOLVERS`."""
+    dim = space.domain.dim
+    if solver == "gamg":  # In 2D, plain coarsening solves as fast and scales better.
+        return {"pc_type": "gamg"} | ({"pc_gamg_aggressive_coarsening": 0} if dim == 2 else {})
+    if solver == "mumps":  # Minimum fill orders a 2D mesh in half the time of nested dissection.
+        return _MUMPS | ({"mat_mumps_icntl_7": 2} if dim < 3 else {})
+    # Reverse Cuthill-McKee leaves a tree without fill. METIS takes longer than "nd", for less fill.
+    thorough = solves > 500 and PETSc.Sys.hasExternalPackage("metis")
+    ordering = "rcm" if dim == 1 else "metisnd" if thorough else "nd"
+    serial = _CHOLESKY | {"pc_factor_mat_ordering_type": ordering}
+    if space.comm.size == 1:
+        return serial
+    return {"pc_type": "redundant", **{f"redundant_{key}": value for key, value in serial.items()}}
 
 
 def default_options(space: Space, solves: int) -> dict[str, Any]:
@@ -72,24 +83,13 @@ def default_options(space: Space, solves: int) -> dict[str, Any]:
 
     def seconds(name: str) -> float:
         if dim == 1 or n < 3000:
-            return list(possible).index(name)
+            return SOLVERS.index(name)
         setup, setup_power, solve, solve_power = _COSTS[dim][name]
         size = n / (160_000 if dim == 2 else 30_000)
         speed_up = {"cholesky": 1, "mumps": ranks**0.6, "gamg": ranks**0.9 / space.degree}[name]
         return float((setup * size**setup_power + solves * solve * size**solve_power) / speed_up)
 
-    best = min(filter(possible.__getitem__, possible), key=seconds)
-    if best == "gamg":
-        return _multigrid(space)
-    if best == "mumps":  # Minimum fill orders a 2D mesh in half the time of nested dissection.
-        return _MUMPS | ({"mat_mumps_icntl_7": 2} if dim < 3 else {})
-    # Reverse Cuthill-McKee leaves a tree without fill. METIS takes longer than "nd", for less fill.
-    thorough = solves > 500 and PETSc.Sys.hasExternalPackage("metis")
-    ordering = "rcm" if dim == 1 else "metisnd" if thorough else "nd"
-    serial = _CHOLESKY | {"pc_factor_mat_ordering_type": ordering}
-    if ranks == 1:
-        return serial
-    return {"pc_type": "redundant", **{f"redundant_{key}": value for key, value in serial.items()}}
+    return options_of(min(filter(possible.__getitem__, SOLVERS), key=seconds), space, solves)
 
 
 def chosen_options(space: Space, solves: int, user: Options) -> dict[str, Any]:
@@ -100,11 +100,10 @@ def chosen_options(space: Space, solves: int, user: Options) -> dict[str, Any]:
     if "pc_factor_mat_solver_type" in given:
         default = {"pc_type": "cholesky"}
     elif "pc_type" in given:
-        default = _multigrid(space) if given["pc_type"] == "gamg" else {}
+        default = options_of("gamg", space, solves) if given["pc_type"] == "gamg" else {}
         if given["pc_type"] in ("lu", "cholesky"):
             default = dict(_CHOLESKY if space.comm.size == 1 else _MUMPS)
-    options = default | given
-    return {"ksp_type": "preonly" if options["pc_type"] in _FACTORISATIONS else "cg"} | options
+    return default | given
 
 
 class LinearSolver:
@@ -117,6 +116,7 @@ class LinearSolver:
         self.ksp.setOperators(matrix.petsc)
         self.ksp.setOptionsPrefix(prefix := next(_prefixes))
         self.ksp.setTolerances(rtol=tolerance, atol=1e-300, max_it=10_000)
+        self.ksp.setType("preonly" if options.get("pc_type") in _FACTORISATIONS else "cg")
         database = PETSc.Options(prefix)
         try:
             for key, value in options.items():

@@ -12,8 +12,9 @@ from cablefx.support.arrays import Array
 class Matrix:
     """A symmetric matrix. All matrices on one space have the same pattern of nonzeros."""
 
-    def __init__(self, petsc: PETSc.Mat) -> None:
+    def __init__(self, petsc: PETSc.Mat, multiplier: PETSc.Mat | None = None) -> None:
         self.petsc = petsc
+        self._multiplier = petsc if multiplier is None else multiplier
         self._vectors = petsc.createVecs()
 
     @contextmanager
@@ -30,12 +31,12 @@ class Matrix:
     def __matmul__(self, x: Array) -> Array:
         y = np.empty(len(x))
         with self.vectors(np.require(x, float, ["C", "W"]), y) as (source, target):
-            self.petsc.mult(source, target)
+            self._multiplier.mult(source, target)
         return y
 
     def for_products(self) -> "Matrix":
-        """A copy in sliced ELLPACK storage, which multiplies faster and can do nothing else."""
-        return Matrix(self.petsc.convert("sell", PETSc.Mat()))
+        """The same matrix, with a copy in sliced ELLPACK storage for faster products."""
+        return Matrix(self.petsc, self.petsc.convert("sell", PETSc.Mat()))
 
     def diagonal(self) -> Array:
         """This rank's part of the diagonal."""

@@ -25,7 +25,7 @@ def l2_projection(
 ) -> Array:
     """Solve (c U, v) = (c u0, v), which keeps the initial charge."""
     load = _mass_load(space, initial, coefficients[0])
-    return _solve(space, [mass], load, fixed, boundary, {"ksp_type": "cg", "pc_type": "jacobi"})
+    return _solve(space, [mass], load, fixed, boundary, {"pc_type": "jacobi"})
 
 
 def ritz_projection(

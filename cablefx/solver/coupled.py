@@ -11,7 +11,6 @@ from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
 
 _PIVOTED_LU = {
-    "ksp_type": "preonly",
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_cntl_1": 0.5,

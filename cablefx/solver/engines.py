@@ -121,9 +121,8 @@ class Engine:
             accuracy = np.clip(settings.tolerance / (10 * timeline.steps), 1e-14, 1e-10)
             self.solver = self._solver(pencil, kernels.weights[:, 0], timeline.steps, accuracy)
             if self.plan.engine == "compressed" and not self.solver.is_iterative:
-                pencil = pencil.through(
-                    self.solver.matrix, kernels.weights[:, 0]
-                )  # One product fewer.
+                # This saves one matrix product in each step.
+                pencil = pencil.through(self.solver.matrix, kernels.weights[:, 0])
                 kernels = timeline.kernels.mixed(pencil.mix)
             equations = FullEquations(pencil, system.fixed, self.solver)
         else:

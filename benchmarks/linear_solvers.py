@@ -1,0 +1,53 @@
+"""Set-up and solve times of the three linear solvers, which the default's cost model follows."""
+
+import subprocess
+import time
+
+from benchmarks.measure import REFERENCE, fastest, module_on
+
+MESHES = {
+    "400 x 400": {"mesh.cells": 400},
+    "1000 x 1000": {"mesh.cells": 1000},
+    "30 x 30 x 30": {"mesh.shape": "box", "mesh.cells": 30, "probes.centre": [0.5, 0.5, 0.5]},
+}
+
+
+def main():
+    for ranks in (1, 2):
+        subprocess.run(module_on(ranks, "benchmarks.linear_solvers"), check=True, timeout=3000)
+
+
+def measure(overrides):
+    """The seconds of each solver on one step's matrix."""
+    import cablefx
+    from cablefx.case.build import build_problem
+    from cablefx.fem.linear import SOLVERS, LinearSolver, options_of
+    from cablefx.solver.pencil import gather
+    from cablefx.solver.simulation import Simulation
+
+    case = cablefx.load(REFERENCE, overrides)
+    simulation = Simulation(build_problem(case), case.scheme, case.settings)
+    system, pencil = simulation.system, gather(simulation.system, simulation.timeline)
+    weights = simulation.timeline.kernels.mixed(pencil.mix).weights[:, 0]
+    rhs = system.loads[0].vector.copy()
+    rhs[system.fixed] = 0
+    for name in SOLVERS:
+        matrix = pencil.combined(weights, system.fixed)
+        began = time.perf_counter()
+        solver = LinearSolver(matrix, options_of(name, system.space, solves=30), 1e-12)
+        set_up = time.perf_counter() - began
+        yield name, set_up, fastest(lambda solver=solver: solver.solve(rhs), 5)
+        solver.destroy()
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    world = MPI.COMM_WORLD
+    for mesh, overrides in MESHES.items():
+        for name, set_up, solve in measure(overrides):
+            if world.rank == 0:
+                print(
+                    f"{mesh} on {world.size}, {name}: set-up {set_up:.2f} s, solve {solve:.3f} s",
+                    flush=True,
+                )

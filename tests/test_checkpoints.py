@@ -32,8 +32,10 @@ def stop(path, step, *flags):
     assert done.returncode == 75, done.stderr
 
 
-@pytest.mark.parametrize("engine", ["direct", "compressed", "reduced"])
-def test_many_stops_give_the_unbroken_run(engine):
+@pytest.mark.parametrize(
+    ("engine", "steps"), [("direct", 60), ("compressed", 60), ("reduced", 60), ("reduced", 240)]
+)
+def test_many_stops_give_the_unbroken_run(engine, steps):
     clamp = [{"at": "soma", "voltage": "-60 + t"}]
     source = "1e-6*t" if engine == "reduced" else "1e-6*sin(x*t/99)"
     case = changed(
@@ -43,10 +45,11 @@ def test_many_stops_give_the_unbroken_run(engine):
         clamp=clamp,
         probes={"p": {"point": 9}},
         solver={"engine": engine},
+        time={"steps": steps},
     )
     path = write(case)
     succeed("run", path, "--output", "whole")
-    for step in (0, 1, 9, 10, 31, 32, 59):
+    for step in (0, 1, 9, 10, 31, 32, steps - 1):
         stop(path, step)
         assert (summary("results/case")["status"], len(probes("results/case"))) == (
             "stopped",

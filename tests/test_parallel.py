@@ -178,6 +178,8 @@ def test_a_run_stopped_on_two_ranks_resumes_on_one_and_three():
         cases[f"{engine}-gmsh"] = changed(
             cases[f"{engine}-averaged"], mesh=on_file(MESHES / "l-shape.geo"), boundary=rim
         )
+    for start in STARTS:
+        cases[f"long-{start}"] = changed(cases[f"reduced-{start}"], time={"steps": 240})
     cases["stepwise"] = changed(
         BASE,
         boundary={"left": {"value": "sin(y*t)"}},

@@ -21,7 +21,7 @@ def mass_matrix(space: Space, coefficient: Profile) -> Matrix:
     """The matrix of (c u, v), over the membrane in a neuron."""
     u, v = ufl.TrialFunction(space.dolfinx), ufl.TestFunction(space.dolfinx)
     c, dx = _coefficient(space, coefficient, axial=False)
-    matrix = assemble_matrix(compile_form(space.comm, c * ufl.inner(u, v) * dx))
+    matrix = assemble_matrix(compile_form(space.dolfinx, c * ufl.inner(u, v) * dx))
     quadrature.add_mass(space, quadrature.patch_samples(space), coefficient, matrix)
     return Matrix(matrix)
 
@@ -41,7 +41,7 @@ def stiffness_action(space: Space, coefficient: Profile, u: fem.Function) -> Arr
 def _stiffness(space: Space, coefficient: Profile, u: Any) -> Any:
     v = ufl.TestFunction(space.dolfinx)
     a, dx = _coefficient(space, coefficient, axial=True)
-    return compile_form(space.comm, a * ufl.inner(ufl.grad(u), ufl.grad(v)) * dx)
+    return compile_form(space.dolfinx, a * ufl.inner(ufl.grad(u), ufl.grad(v)) * dx)
 
 
 def exact_degree(space: Space) -> int:

@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +15,9 @@ from mpi4py import MPI
 
 from cablefx.support.errors import RunError
 from cablefx.support.locks import lock
-from cablefx.support.parallel import Comm, from_root
+from cablefx.support.parallel import Comm, anywhere, from_root
+
+_compiled: dict[str, Any] = {}
 
 
 def _open_cache() -> tuple[Path, IO[str]]:
@@ -61,7 +64,18 @@ def compiling(comm: Comm) -> Iterator[tuple[Comm, dict[str, Any]]]:
             ) from None
 
 
-def compile_form(comm: Comm, form: Any) -> Any:
-    """Compile a UFL form."""
-    with compiling(comm) as (node, options):
-        return fem.form(form, jit_options=options, jit_comm=node)
+def compile_form(space: fem.FunctionSpace, form: Any) -> Any:
+    """Compile a UFL form over all cells, or reuse the code of an equal one, as a sweep does."""
+    comm, signature = space.mesh.comm, form.signature()
+    if anywhere(comm, signature not in _compiled):
+        with compiling(comm) as (node, options):
+            compiled = fem.compile_form(node, form, jit_options=options)
+        _compiled[signature] = replace(compiled, ufl_form=None)  # The form would keep its mesh.
+    return fem.create_form(
+        replace(_compiled[signature], ufl_form=form),
+        [space] * len(form.arguments()),
+        space.mesh,
+        {},
+        {coefficient: coefficient for coefficient in form.coefficients()},
+        {constant: constant for constant in form.constants()},
+    )

@@ -26,6 +26,7 @@ _BLOCK_VECTORS = 40
 MOST_BASIS_VECTORS = 600
 _TYPICAL_BASIS = 30
 _SHORT_HISTORY = 100
+_SHORT_REDUCED_HISTORY = 200
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ class Engine:
                 np.reshape([q @ (a @ v) for v in q], (len(q), len(q))) for a in pencil.matrices
             )
             matrices = summed(system.space.comm, np.array([(g + g.T) / 2 for g in images]))
-            equations = SmallEquations(matrices, kernels.weights, self.block)
+            equations = SmallEquations(matrices, kernels.weights)
             vectors = summed(system.space.comm, vectors @ q.T)
         stepwise = [
             StepwiseLoad(load, system, timeline, self.history_for(timeline.kernels))
@@ -193,9 +194,10 @@ class Engine:
 
     def _compress(self, kernels: int) -> None:
         self.block = _BLOCK_VECTORS // (2 + kernels)
-        if self.basis:  # A small system's block costs its square, and the interpreter's time once.
-            size = len(self.basis.vectors)
-            self.block = 32 if size <= 40 else 16 if size <= 120 else 8
+        if self.basis and self.timeline.steps <= _SHORT_REDUCED_HISTORY:
+            self.block = self.timeline.steps + 1  # Keeping every step is cheaper than a fit.
+        elif self.basis:
+            self.block = SmallEquations.stride_for(len(self.basis.vectors))
         try:
             self.timeline.compress(CompressedHistory.lag(self.block), self.settings.tolerance)
         except RunError as error:

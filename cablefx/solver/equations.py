@@ -58,8 +58,9 @@ class FullEquations:
 class SmallEquations:
     """Dense matrices, the same on every rank. A whole block of steps is one matrix product."""
 
-    def __init__(self, matrices: Array, weights: Array, stride: int) -> None:
-        self.matrices, self.stride, self.width = matrices, stride, matrices.shape[1]
+    def __init__(self, matrices: Array, weights: Array) -> None:
+        self.matrices, self.width = matrices, matrices.shape[1]
+        self.stride = stride = self.stride_for(self.width)
         # The response at each lag to a unit right-hand side, found by taking the steps one by one.
         inverse = np.linalg.inv(np.tensordot(weights[:, 0], matrices, 1))
         responses = np.zeros((stride, self.width, self.width))
@@ -72,6 +73,11 @@ class SmallEquations:
         self._windows = as_strided(
             self._padded, (stride, stride * self.width), self._padded.strides
         )
+
+    @staticmethod
+    def stride_for(width: int) -> int:
+        """The steps in a block, which costs its square and the interpreter's time once."""
+        return 32 if width <= 40 else 16 if width <= 120 else 8
 
     def _apply(self, vectors: Array) -> Array:
         """Σ_i A_i vectors[i]."""

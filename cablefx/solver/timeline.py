@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cablefx.fem.data import Signal
 from cablefx.fem.system import Load, System, Term
@@ -35,9 +36,10 @@ class Kernels:
 
     def toeplitz(self, rows: int, columns: int, shift: int = 0) -> Array:
         """weights[:, shift + row - column], and zero where that lag does not exist."""
-        lags = shift + np.arange(rows)[:, None] - np.arange(columns)
+        lags = shift + np.arange(rows, -columns, -1) - 1
         exists = (lags >= 0) & (lags < self.weights.shape[1])
-        return np.where(exists, self.weights.take(lags, axis=1, mode="clip"), 0.0)
+        diagonals = np.where(exists, self.weights.take(lags, axis=1, mode="clip"), 0.0)
+        return sliding_window_view(diagonals, columns, axis=1)[:, :rows][:, ::-1].copy()
 
     def coupling(self) -> Array:
         """How steps 1 to s, which the starting weights couple, enter each other's equations."""

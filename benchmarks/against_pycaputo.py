@@ -5,7 +5,6 @@ trapezoidal method. Both are compared with the exact solution of the same system
 """
 
 import math
-import time
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -105,16 +104,14 @@ def main():
         return math.ceil(1.02 * 200 * (fine / TARGET) ** (1 / max(math.log2(coarse / fine), 0.1)))
 
     ours = needed(lambda steps: by_cablefx(line, steps))
-    our_time = fastest(lambda: by_cablefx(line, ours), 5)
-    print(f"cablefx: {ours} steps, error {error(by_cablefx(line, ours)):.2e}, {our_time:.3f} s")
     options = {r: needed(lambda steps, r=r: by_pycaputo(steps, r)) for r in (1, 1.5, 2, 2.5, 3)}
     print("pycaputo's steps by grading exponent (1 is uniform):", options)
     grading = min(options, key=options.get)
-    began = time.perf_counter()
-    theirs = by_pycaputo(options[grading], grading)
-    their_time = time.perf_counter() - began
-    print(
-        f"pycaputo: {options[grading]} steps, grading {grading}, error {error(theirs):.2e}, "
-        f"{their_time:.1f} s"
-    )
+    theirs = options[grading]
+    runs = (lambda: by_cablefx(line, ours), lambda: by_pycaputo(theirs, grading))
+    # They take turns, because a shared machine's speed drifts.
+    rounds = [[fastest(runs[0], 3), fastest(runs[1], 3)] for _ in range(5)]
+    our_time, their_time = np.median(rounds, axis=0)
+    print(f"cablefx: {ours} steps, error {error(runs[0]()):.2e}, {our_time:.4f} s")
+    print(f"pycaputo: {theirs} steps, error {error(runs[1]()):.2e}, {their_time:.2f} s")
     report("pycaputo / cablefx", their_time / our_time, at_least=100)

@@ -35,8 +35,10 @@ def measure(overrides):
         matrix = pencil.combined(weights, system.fixed)
         began = time.perf_counter()
         solver = LinearSolver(matrix, options_of(name, system.space, solves=30), 1e-12)
-        set_up = time.perf_counter() - began
-        yield name, set_up, fastest(lambda solver=solver: solver.solve(rhs), 5)
+        solver.solve(rhs)  # Some solvers put their set-up off until the first solve.
+        first = time.perf_counter() - began
+        solve = fastest(lambda solver=solver: solver.solve(rhs), 5)
+        yield name, first - solve, solve
         solver.destroy()
 
 

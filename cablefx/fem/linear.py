@@ -34,7 +34,7 @@ _LARGEST_ON_ONE_RANK = 250_000
 _prefixes = (f"cablefx{number}_" for number in itertools.count())
 
 # Seconds to set up and to solve once, as (seconds, exponent) at 160,000 unknowns in 2D and at
-# 30,000 in 3D. See docs/performance.md. Only the ratios matter.
+# 30,000 in 3D, from benchmarks/linear_solvers.py on AMD EPYC cores. Only the ratios matter.
 _COSTS = {
     2: {
         "cholesky": (1.84, 1.45, 0.011, 1.2),

@@ -59,7 +59,7 @@ def library():
 
 def results():
     """Reuse when the ranks' pasts differ, a result kept as arrays, and a folder read back."""
-    from cablefx.fem import keeping
+    from cablefx.fem.cache import keeping
 
     def case(comm):
         return cablefx.load(DEMOS / "square.toml", {"mesh.cells": 5, "mesh.degree": 3}, comm=comm)

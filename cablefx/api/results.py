@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from dolfinx.fem import Function
 
-from cablefx.fem import reuse
-from cablefx.fem.keeping import keep
+from cablefx.fem.cache import reuse
+from cablefx.fem.cache.keeping import keep
 from cablefx.model.case import Case
 from cablefx.output.fields import read_snapshot
 from cablefx.output.ordering import Ordering, unknown_keys

@@ -6,17 +6,19 @@ from typing import cast
 
 import numpy as np
 
-from cablefx.fem import advice, projection, reuse
+from cablefx.fem import projection
 from cablefx.fem.boundary import BoundaryPart, partition
+from cablefx.fem.cache import reuse
 from cablefx.fem.channels import channels_of
-from cablefx.fem.coefficients import Coefficients
-from cablefx.fem.data import Data
-from cablefx.fem.inputs import Inputs
-from cablefx.fem.lifting import Held, Lifting, lift
-from cablefx.fem.loads import all_loads
+from cablefx.fem.checks import advice
+from cablefx.fem.checks.coefficients import Coefficients
+from cablefx.fem.data.functions import Data
+from cablefx.fem.data.inputs import Inputs
+from cablefx.fem.data.reader import Reader
+from cablefx.fem.loads.kinds import all_loads
+from cablefx.fem.loads.lifting import Held, Lifting, lift
 from cablefx.fem.local import Local
 from cablefx.fem.reaction import read_reaction
-from cablefx.fem.reader import Reader
 from cablefx.fem.space import Space
 from cablefx.fem.synapses import synapses_of
 from cablefx.fem.system import System

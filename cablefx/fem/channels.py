@@ -3,9 +3,10 @@
 import numpy as np
 
 from cablefx.expressions.tree import Node
-from cablefx.fem import local, quadrature, thin
-from cablefx.fem.data import Profile, Sites, constant_value
-from cablefx.fem.inputs import Inputs
+from cablefx.fem import local, quadrature
+from cablefx.fem.checks import thin
+from cablefx.fem.data.functions import Profile, Sites, constant_value
+from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.space import Space
 from cablefx.model.channels import LARGEST, Channel
 from cablefx.model.equation import Material

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from cablefx.fem import forms, quadrature
-from cablefx.fem.coefficients import Coefficients, measure
-from cablefx.fem.data import constant_value
+from cablefx.fem.checks.coefficients import Coefficients, measure
+from cablefx.fem.data.functions import constant_value
 from cablefx.fem.space import Space
 from cablefx.fem.system import Operator
 from cablefx.geometry import lattice

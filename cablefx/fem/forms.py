@@ -10,8 +10,8 @@ from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 from cablefx.fem import quadrature
-from cablefx.fem.data import ByRegion, Profile, Sites, constant_value
-from cablefx.fem.jit import compile_form
+from cablefx.fem.cache.jit import compile_form
+from cablefx.fem.data.functions import ByRegion, Profile, Sites, constant_value
 from cablefx.fem.space import Space
 from cablefx.fem.tensor import Tensor
 from cablefx.geometry import lattice

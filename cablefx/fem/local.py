@@ -7,7 +7,7 @@ A load that has memory goes through the leak's derivative, and any other is plai
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cablefx.fem.data import Breaks, no_times
+from cablefx.fem.data.functions import Breaks, no_times
 from cablefx.linalg.matrix import Matrix
 from cablefx.support.arrays import Array
 

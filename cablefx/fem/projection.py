@@ -7,9 +7,9 @@ initial value that disagrees with the boundary needs no special care later.
 import numpy as np
 
 from cablefx.fem import forms, quadrature
-from cablefx.fem.coefficients import Coefficients
-from cablefx.fem.data import Data, Profile, constant_value, require_finite
-from cablefx.fem.lifting import Lifting
+from cablefx.fem.checks.coefficients import Coefficients
+from cablefx.fem.data.functions import Data, Profile, constant_value, require_finite
+from cablefx.fem.loads.lifting import Lifting
 from cablefx.fem.space import Space
 from cablefx.linalg.choice import choose_method
 from cablefx.linalg.matrix import Matrix, combine

@@ -9,7 +9,7 @@ import basix
 import numpy as np
 from petsc4py import PETSc
 
-from cablefx.fem.data import Profile, Sites
+from cablefx.fem.data.functions import Profile, Sites
 from cablefx.fem.space import Entities, Space
 from cablefx.geometry import lattice
 from cablefx.support.arrays import Array

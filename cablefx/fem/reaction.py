@@ -11,9 +11,17 @@ from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import ZERO, Node, add, negate, number
 from cablefx.expressions.unknown import at_places, split_off_source, substituted
 from cablefx.fem import forms, quadrature
-from cablefx.fem.coefficients import Coefficients
-from cablefx.fem.data import UNIFORM, ByRegion, Data, Profile, Sites, Written, constant_value
-from cablefx.fem.inputs import Inputs
+from cablefx.fem.checks.coefficients import Coefficients
+from cablefx.fem.data.functions import (
+    UNIFORM,
+    ByRegion,
+    Data,
+    Profile,
+    Sites,
+    Written,
+    constant_value,
+)
+from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.local import Nodal, Reaction
 from cablefx.fem.reaction_function import KEY, ReactionFunction
 from cablefx.fem.space import Space

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cablefx.fem.callables import agreeing_values, blaming, one_number
+from cablefx.fem.data.callables import agreeing_values, blaming, one_number
 from cablefx.model.reaction import Arguments, reaction_arguments
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError

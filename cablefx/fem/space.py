@@ -9,7 +9,7 @@ import basix.ufl
 import numpy as np
 from dolfinx import fem, la
 
-from cablefx.fem.data import Profile, Sites
+from cablefx.fem.data.functions import Profile, Sites
 from cablefx.geometry import lattice
 from cablefx.geometry.domain import Domain
 from cablefx.geometry.locate import Locator

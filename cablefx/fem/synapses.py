@@ -9,8 +9,8 @@ from cablefx.expressions.tree import number
 from cablefx.expressions.voltage import parse_with_voltage
 from cablefx.fem import local
 from cablefx.fem.conductances import from_expression, from_function
-from cablefx.fem.data import Signal
-from cablefx.fem.inputs import Inputs
+from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.inputs import Inputs
 from cablefx.model.synapses import Synapse
 from cablefx.support.arrays import Array
 from cablefx.support.errors import at

@@ -15,7 +15,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from cablefx.fem.data import Data, Profile, Signal
+from cablefx.fem.data.functions import Data, Profile, Signal
 from cablefx.fem.local import Local
 from cablefx.fem.space import Space
 from cablefx.linalg.matrix import Matrix

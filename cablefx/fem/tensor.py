@@ -7,8 +7,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from cablefx.fem import quadrature
-from cablefx.fem.data import Profile, Sites, constant_value, profile_key
-from cablefx.fem.reader import Reader
+from cablefx.fem.data.functions import Profile, Sites, constant_value, profile_key
+from cablefx.fem.data.reader import Reader
 from cablefx.fem.space import Space
 from cablefx.model.data import LARGEST_COEFFICIENT, GivenProfile
 from cablefx.model.tensors import GivenDiffusivity

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 from dolfinx import io
 
-from cablefx.fem.data import Sites
+from cablefx.fem.data.functions import Sites
 from cablefx.fem.space import Space
 from cablefx.geometry import lattice
 from cablefx.model.recording import Output

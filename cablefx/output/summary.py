@@ -9,8 +9,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from cablefx.fem.gradient_norm import GradientNorm
-from cablefx.fem.maximum_norm import MaximumNorm
+from cablefx.fem.norms.gradient import GradientNorm
+from cablefx.fem.norms.maximum import MaximumNorm
 from cablefx.output.recordings import recordings_of_run
 from cablefx.solver.run import Run
 from cablefx.support import memory

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fractional.stretches import stretches
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from cablefx.fem import reuse
 from cablefx.fem.assembly import assemble
+from cablefx.fem.cache import reuse
 from cablefx.fem.space import Space
 from cablefx.fem.system import System
 from cablefx.model.case import Case

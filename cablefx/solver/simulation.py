@@ -6,7 +6,7 @@ from operator import or_
 import numpy as np
 from petsc4py import PETSc
 
-from cablefx.fem.norms import error_norm
+from cablefx.fem.norms.l2 import error_norm
 from cablefx.solver.checks.trial import start_notes
 from cablefx.solver.engine import EngineBuilder
 from cablefx.solver.forcing import Forcing

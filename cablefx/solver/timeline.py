@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fem.system import System, Term
 from cablefx.fractional.sampling import sample_count
 from cablefx.fractional.stretches import Sparse, numbers, stretches

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cablefx.fem.norms import ErrorNorm, SeparatedNorm
+from cablefx.fem.norms.l2 import ErrorNorm, SeparatedNorm
 from cablefx.fem.system import Functional
 from cablefx.linalg.orthonormal import OrthonormalSet
 from cablefx.solver.known import Functionals, KnownPart

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cablefx.expressions.tree import ONE
-from cablefx.fem import reuse
 from cablefx.fem.assembly import assemble
-from cablefx.fem.data import Signal
-from cablefx.fem.inputs import Inputs
-from cablefx.fem.reader import Reader
+from cablefx.fem.cache import reuse
+from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.inputs import Inputs
+from cablefx.fem.data.reader import Reader
 from cablefx.fem.system import Load, System, Term
 from cablefx.linalg.solver import Options
 from cablefx.model.case import Case

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from cablefx.fem import reuse
+from cablefx.fem.cache import reuse
 from cablefx.fem.discretisation import space_on
 from cablefx.fem.space import Space
 from cablefx.geometry.refine import Refinement, refine

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from cablefx.fem.data import UNIFORM
+from cablefx.fem.data.functions import UNIFORM
 from cablefx.fem.forms import mass_matrix
-from cablefx.fem.gradient_norm import GradientNorm
-from cablefx.fem.maximum_norm import MaximumNorm
+from cablefx.fem.norms.gradient import GradientNorm
+from cablefx.fem.norms.maximum import MaximumNorm
 from cablefx.fem.space import Space
 from cablefx.linalg.matrix import Matrix
 from cablefx.solver.run import Run

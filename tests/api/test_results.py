@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import cablefx
 from cablefx import InputError, Neuron, Problem, Scheme
-from cablefx.fem import keeping
+from cablefx.fem.cache import keeping
 from cablefx.solver.simulation import Simulation
 
 CASE = changed(CABLE, model={"initial": "x < 0.5", "exact": "x*t"}, checkpoint={"every": 5})

@@ -8,8 +8,8 @@ import pytest
 from helpers import CABLE, MESHES, changed, probes, refusal, solve, succeed, write
 
 import cablefx
-from cablefx.fem import reuse
 from cablefx.fem.assembly import assemble
+from cablefx.fem.cache import reuse
 from cablefx.model.case import tables
 from cablefx.model.meshes import Shape
 from cablefx.support.remarks import Remarks

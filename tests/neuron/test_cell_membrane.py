@@ -9,8 +9,8 @@ from helpers import refusal, solve
 from scipy.integrate import solve_ivp
 
 import cablefx
-from cablefx.fem import reuse
 from cablefx.fem.assembly import assemble
+from cablefx.fem.cache import reuse
 from cablefx.neuron.reconstruction import interpret
 from cablefx.neuron.swc import parse_swc
 from cablefx.support.remarks import Remarks

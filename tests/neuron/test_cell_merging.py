@@ -14,8 +14,9 @@ from scipy.integrate import quad
 from worker import stopping_after
 
 import cablefx
-from cablefx.fem import quadrature, reuse
+from cablefx.fem import quadrature
 from cablefx.fem.assembly import assemble
+from cablefx.fem.cache import reuse
 from cablefx.fem.space import Space
 from cablefx.geometry.refine import refine
 from cablefx.neuron import reconstruction

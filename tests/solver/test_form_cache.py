@@ -11,8 +11,8 @@ from dolfinx import fem, jit, mesh
 from helpers import python
 from mpi4py import MPI
 
-from cablefx.fem import form_cache
-from cablefx.fem.jit import compiling
+from cablefx.fem.cache import form_cache
+from cablefx.fem.cache.jit import compiling
 from cablefx.support.private import private_folder
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a folder away")
@@ -22,7 +22,7 @@ import fcntl, time
 from mpi4py import MPI
 import ufl
 from dolfinx import fem, mesh
-from cablefx.fem.jit import compile_form
+from cablefx.fem.cache.jit import compile_form
 fcntl.flock = lambda *_: None
 space = fem.functionspace(mesh.create_unit_interval(MPI.COMM_SELF, 4), ("P", 1))
 form = ufl.TestFunction(space) * ufl.dx

@@ -6,8 +6,8 @@ import numpy as np
 
 from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import Node, number
-from cablefx.fem.callables import OfSpace
-from cablefx.fem.data import Signal, Written
+from cablefx.fem.data.callables import OfSpace
+from cablefx.fem.data.functions import Signal, Written
 from cablefx.fem.system import System, VaryingLoad
 from cablefx.fractional import moments, sampling
 from cablefx.fractional.averages import OfTime

@@ -1,6 +1,6 @@
 """The distance to the exact solution."""
 
-from cablefx.fem.norms import ErrorNorm
+from cablefx.fem.norms.l2 import ErrorNorm
 from cablefx.solver.grid import TimeGrid
 from cablefx.solver.known import KnownPart
 from cablefx.solver.observers.base import Observer

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fractional import foresight
 from cablefx.fractional.averages import staircase_integrals, step_integrals
 from cablefx.fractional.moments import step_moments

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fractional.stretches import NOTHING, Sparse
 from cablefx.fractional.weights import Formula
 from cablefx.solver.grid import TimeGrid

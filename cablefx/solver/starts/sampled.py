@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fem.system import Term
 from cablefx.fractional import starting
 from cablefx.fractional.weights import Formula

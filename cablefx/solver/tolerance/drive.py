@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.support.arrays import Array
 from cablefx.transform.contour import Contour
 from cablefx.transform.features import Features

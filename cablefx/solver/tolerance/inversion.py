@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from cablefx.fem.norms import error_norm
+from cablefx.fem.norms.l2 import error_norm
 from cablefx.fem.system import System
 from cablefx.solver.kept import KeptBases
 from cablefx.solver.known import KnownPart

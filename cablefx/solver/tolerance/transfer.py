@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fem.system import Functional, Load, System, Term
 from cablefx.linalg.choice import choose_method
 from cablefx.linalg.matrix import combine

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cablefx.case.changes import changed
-from cablefx.fem import reuse
+from cablefx.fem.cache import reuse
 from cablefx.model.case import Case
 from cablefx.model.neuron import Neuron
 from cablefx.studies.fitting import uncertainty, verdicts

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cablefx.case.changes import changed
-from cablefx.fem import reuse
+from cablefx.fem.cache import reuse
 from cablefx.fem.space import Space
 from cablefx.model.case import Case
 from cablefx.model.neuron import Neuron

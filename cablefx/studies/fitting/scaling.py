@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fem.system import System
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed

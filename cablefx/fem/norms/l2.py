@@ -3,7 +3,7 @@
 import numpy as np
 
 from cablefx.fem import forms, quadrature
-from cablefx.fem.data import UNIFORM, Data, require_finite
+from cablefx.fem.data.functions import UNIFORM, Data, require_finite
 from cablefx.fem.space import Space
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed

@@ -7,9 +7,9 @@ import numpy as np
 from cablefx.expressions.parse import parse
 from cablefx.expressions.separate import separate
 from cablefx.expressions.tree import ON_A_NEURON, ONE, ZERO, Node, number
-from cablefx.fem.callables import OfSpace, OfTime
-from cablefx.fem.data import UNIFORM, ByRegion, Data, Profile, Signal, Written
-from cablefx.fem.ufl_profile import UflProfile
+from cablefx.fem.data.callables import OfSpace, OfTime
+from cablefx.fem.data.functions import UNIFORM, ByRegion, Data, Profile, Signal, Written
+from cablefx.fem.data.ufl_profile import UflProfile
 from cablefx.geometry.domain import Domain, bounding_box
 from cablefx.model.data import GivenData, GivenProfile, GivenSignal, arguments_of, is_ufl
 from cablefx.support.errors import InputError, at

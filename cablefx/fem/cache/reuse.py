@@ -8,7 +8,7 @@ from typing import Protocol
 
 from mpi4py import MPI
 
-from cablefx.fem.coefficients import Coefficients
+from cablefx.fem.checks.coefficients import Coefficients
 from cablefx.fem.discretisation import Discretisation, discretise, space_on
 from cablefx.fem.space import Space
 from cablefx.model.equation import Equation

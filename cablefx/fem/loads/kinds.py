@@ -12,13 +12,13 @@ import numpy as np
 from cablefx.expressions.tree import ONE
 from cablefx.fem import quadrature
 from cablefx.fem.boundary import BoundaryPart
-from cablefx.fem.coefficients import Coefficients
-from cablefx.fem.data import Data, Profile, Signal, require_finite
-from cablefx.fem.exact_flux import exact_flux
-from cablefx.fem.inputs import Inputs
-from cablefx.fem.lifting import Lifting
-from cablefx.fem.manufactured import manufacture
-from cablefx.fem.merging import Merger, PointLoad
+from cablefx.fem.checks.coefficients import Coefficients
+from cablefx.fem.data.exact_flux import exact_flux
+from cablefx.fem.data.functions import Data, Profile, Signal, require_finite
+from cablefx.fem.data.inputs import Inputs
+from cablefx.fem.data.manufactured import manufacture
+from cablefx.fem.loads.lifting import Lifting
+from cablefx.fem.loads.merging import Merger, PointLoad
 from cablefx.fem.reaction import reaction_sources
 from cablefx.fem.space import Entities
 from cablefx.fem.system import Load, Operator, Term, VaryingLoad

@@ -6,10 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.expressions.tree import number
-from cablefx.fem import quadrature, thin
+from cablefx.fem import quadrature
 from cablefx.fem.boundary import BoundaryPart
-from cablefx.fem.data import ByRegion, Profile, Sites, Written, constant_value, profile_key
-from cablefx.fem.reader import Reader
+from cablefx.fem.checks import thin
+from cablefx.fem.data.functions import (
+    ByRegion,
+    Profile,
+    Sites,
+    Written,
+    constant_value,
+    profile_key,
+)
+from cablefx.fem.data.reader import Reader
 from cablefx.fem.space import Entities, Space
 from cablefx.fem.tensor import Tensor, read_diffusivity
 from cablefx.model.data import LARGEST_COEFFICIENT

@@ -11,7 +11,7 @@ import basix
 import numpy as np
 
 from cablefx.fem import quadrature
-from cablefx.fem.data import Data, Sites
+from cablefx.fem.data.functions import Data, Sites
 from cablefx.fem.space import Space
 from cablefx.geometry.cable import Cable
 from cablefx.support.arrays import Array

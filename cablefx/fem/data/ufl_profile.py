@@ -4,8 +4,8 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from cablefx.fem.data import Sites
-from cablefx.fem.jit import compiling
+from cablefx.fem.cache.jit import compiling
+from cablefx.fem.data.functions import Sites
 from cablefx.geometry.domain import Domain
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from cablefx.fem.boundary import BoundaryPart
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fem.system import System
 from cablefx.geometry.domain import Domain
 from cablefx.model.validation import Table

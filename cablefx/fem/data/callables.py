@@ -11,7 +11,7 @@ from numbers import Real
 
 import numpy as np
 
-from cablefx.fem.data import Sites
+from cablefx.fem.data.functions import Sites
 from cablefx.geometry.domain import Domain
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, excerpt

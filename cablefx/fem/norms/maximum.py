@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cablefx.fem import quadrature
-from cablefx.fem.data import Data, Sites
-from cablefx.fem.gradient_norm import inner_rule, values_or_nan
+from cablefx.fem.data.functions import Data, Sites
+from cablefx.fem.norms.gradient import inner_rule, values_or_nan
 from cablefx.fem.space import Space
 from cablefx.geometry import lattice
 from cablefx.support.arrays import Array

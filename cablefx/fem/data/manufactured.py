@@ -8,8 +8,8 @@ import numpy as np
 from cablefx.expressions.mode_derivatives import ModeDerivative, derived_power, power_factor
 from cablefx.expressions.modes import Modes, less_initial_value
 from cablefx.expressions.tree import TIME, Node, apply, multiply, negate, number
-from cablefx.fem.coefficients import Coefficients
-from cablefx.fem.data import Data, Profile, Signal, Written, constant_value
+from cablefx.fem.checks.coefficients import Coefficients
+from cablefx.fem.data.functions import Data, Profile, Signal, Written, constant_value
 from cablefx.fem.tensor import Tensor
 from cablefx.geometry.domain import Domain
 from cablefx.model.equation import Equation

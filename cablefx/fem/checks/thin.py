@@ -10,9 +10,10 @@ from petsc4py import PETSc
 
 from cablefx.expressions.intervals import Bounds, enclose
 from cablefx.expressions.tree import ON_A_NEURON, ONE, Node, apply
-from cablefx.fem import boxes, quadrature, thin_cable
-from cablefx.fem.callables import OfSpace
-from cablefx.fem.data import ByRegion, Data, Profile, Written
+from cablefx.fem import quadrature
+from cablefx.fem.checks import boxes, thin_cable
+from cablefx.fem.data.callables import OfSpace
+from cablefx.fem.data.functions import ByRegion, Data, Profile, Written
 from cablefx.fem.space import Entities, Space
 from cablefx.geometry import lattice
 from cablefx.support.arrays import Array

@@ -13,7 +13,7 @@ from cffi import VerificationError
 from dolfinx import fem, jit
 from mpi4py import MPI
 
-from cablefx.fem import form_cache
+from cablefx.fem.cache import form_cache
 from cablefx.support.errors import RunError
 from cablefx.support.parallel import Comm, anywhere, from_root, together
 

@@ -7,9 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from cablefx.expressions.tree import number
-from cablefx.fem import thin
-from cablefx.fem.data import UNIFORM, Data, Signal
-from cablefx.fem.reader import Reader
+from cablefx.fem.checks import thin
+from cablefx.fem.data.functions import UNIFORM, Data, Signal
+from cablefx.fem.data.reader import Reader
 from cablefx.fem.space import Entities, Space
 from cablefx.fem.system import Functional
 from cablefx.geometry.domain import Location

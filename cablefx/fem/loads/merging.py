@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cablefx.fem.data import Signal
+from cablefx.fem.data.functions import Signal
 from cablefx.fem.space import Space
 from cablefx.fem.system import Contribution, Load, Term
 from cablefx.support.arrays import Array

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cablefx.fem import quadrature
-from cablefx.fem.data import Written
+from cablefx.fem.data.functions import Written
 from cablefx.fem.space import Space
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed

@@ -7,9 +7,9 @@ import numpy as np
 
 from cablefx.expressions.tree import Node
 from cablefx.fem.boundary import BoundaryPart
-from cablefx.fem.coefficients import Coefficients
-from cablefx.fem.data import Data, Profile, Sites, Written
-from cablefx.fem.inputs import Inputs
+from cablefx.fem.checks.coefficients import Coefficients
+from cablefx.fem.data.functions import Data, Profile, Sites, Written
+from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.space import Space
 from cablefx.fem.tensor import Tensor
 from cablefx.geometry import lattice

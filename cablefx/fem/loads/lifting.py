@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.data import Data, Profile, require_finite
+from cablefx.fem.data.functions import Data, Profile, require_finite
 from cablefx.fem.space import Space
 from cablefx.fem.system import Load, VaryingLoad
 from cablefx.support.arrays import Array

@@ -1,0 +1,1 @@
+"""The functions that users give, read and made ready to evaluate on a space."""

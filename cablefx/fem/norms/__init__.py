@@ -1,0 +1,1 @@
+"""The distance from a solution to an exact one, in three norms."""

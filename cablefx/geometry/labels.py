@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cablefx.geometry import matching
+from cablefx.geometry.repair import matching
 from cablefx.support.arrays import Array
 
 

@@ -9,7 +9,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from cablefx.geometry import lattice
-from cablefx.geometry.cable import halves_of
+from cablefx.geometry.cable.tubes import halves_of
 from cablefx.geometry.distribute import create_mesh, find_entities, original_cells, require_room
 from cablefx.geometry.domain import Domain, Group, Location, Spot
 from cablefx.support.arrays import Array

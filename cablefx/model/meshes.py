@@ -138,10 +138,10 @@ class MeshFile(Table):
     def build(self) -> Domain:
         """Read the mesh. The readers are imported here, since most runs need neither."""
         if self._suffix == ".xdmf":
-            from cablefx.geometry.xdmf import read_xdmf
+            from cablefx.geometry.files.xdmf import read_xdmf
 
             tags = Path(self.tags) if self.tags else None
             return read_xdmf(self.comm, Path(self.file), self.scale, tags, self.attribute)
-        from cablefx.geometry.gmsh_files import read_gmsh
+        from cablefx.geometry.files.gmsh_files import read_gmsh
 
         return read_gmsh(self.comm, Path(self.file), self.scale)

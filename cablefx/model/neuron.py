@@ -11,7 +11,7 @@ from pydantic import BeforeValidator
 
 from cablefx.expressions.parse import parse
 from cablefx.expressions.tree import ON_A_NEURON
-from cablefx.geometry.cable import Cable
+from cablefx.geometry.cable.tubes import Cable
 from cablefx.geometry.domain import Domain, Location, SwcPoint
 from cablefx.model.case import clamp_names
 from cablefx.model.channels import Channel, named_tables

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cablefx.geometry.cable import Cable
+from cablefx.geometry.cable.spans import Spans
+from cablefx.geometry.cable.tubes import Cable
 from cablefx.geometry.domain import Location
 from cablefx.geometry.medium import Patches
-from cablefx.geometry.spans import Spans
 from cablefx.neuron.cuts import Cuts
 from cablefx.neuron.morphology import Morphology
 from cablefx.neuron.sites import find_site

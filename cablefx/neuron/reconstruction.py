@@ -9,11 +9,11 @@ from typing import cast
 
 import numpy as np
 
-from cablefx.geometry.cable import Cable
+from cablefx.geometry.cable.spans import Spans
+from cablefx.geometry.cable.tubes import Cable
 from cablefx.geometry.distribute import create_mesh, original_cells, require_room, scatter_rows
 from cablefx.geometry.domain import Domain, Location, Spot
 from cablefx.geometry.medium import Patches
-from cablefx.geometry.spans import Spans
 from cablefx.neuron.cuts import across_frusta, forced_sites, whole_numbers, within_frusta
 from cablefx.neuron.elements import DISTANCES, IS_STUB, LENGTH, RADII, TYPE, Elements
 from cablefx.neuron.files import LARGEST_MB, read_tracing

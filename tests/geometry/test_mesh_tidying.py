@@ -17,10 +17,10 @@ from mpi4py import MPI
 from samples import AWKWARD_MESH, halves, meshed
 
 from cablefx import InputError
-from cablefx.geometry import xdmf
 from cablefx.geometry.domain import tagged
-from cablefx.geometry.gmsh_files import read_gmsh
-from cablefx.geometry.tidy import tidy
+from cablefx.geometry.files import xdmf
+from cablefx.geometry.files.gmsh_files import read_gmsh
+from cablefx.geometry.repair.tidy import tidy
 
 SQUARE = lattice_mesh()
 MAIN = grid("mesh", "Triangle", SQUARE.cells, SQUARE.x)

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from samples import AWKWARD_MESH, MSH_FILES, NETWORK, SPHERE, meshed, write_xdmf
 
 from cablefx import InputError
-from cablefx.geometry.gmsh_files import raw_mesh
-from cablefx.geometry.msh import parse_msh
-from cablefx.geometry.tidy import tidy
+from cablefx.geometry.files.gmsh_files import raw_mesh
+from cablefx.geometry.files.msh import parse_msh
+from cablefx.geometry.repair.tidy import tidy
 
 PLAIN = changed(CABLE, model={"gamma": 1, "mu": 0}, time={"end": 1e6}, probes=None)
 

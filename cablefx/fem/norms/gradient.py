@@ -13,7 +13,7 @@ import numpy as np
 from cablefx.fem import quadrature
 from cablefx.fem.data.functions import Data, Sites
 from cablefx.fem.space import Space
-from cablefx.geometry.cable import Cable
+from cablefx.geometry.cable.tubes import Cable
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.scaling import binary_unit

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.geometry import msh2, msh4
-from cablefx.geometry.msh_numbers import Numbers, Run
+from cablefx.geometry.files import msh2, msh4
+from cablefx.geometry.files.msh_numbers import Numbers, Run
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.textfile import decode

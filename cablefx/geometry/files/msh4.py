@@ -5,7 +5,7 @@ Throughout, `size` is NumPy's type for the counts of a binary file.
 
 import numpy as np
 
-from cablefx.geometry.msh_numbers import Numbers, Run, node_count
+from cablefx.geometry.files.msh_numbers import Numbers, Run, node_count
 from cablefx.support.arrays import Array
 
 type Entity = tuple[int, int]  # A point, curve, surface or volume: its dimension and number.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cablefx.geometry.msh_numbers import Numbers, Run, node_count
+from cablefx.geometry.files.msh_numbers import Numbers, Run, node_count
 from cablefx.support.arrays import Array
 
 # Rows examined at once for a change of layout. It shapes the order of cells: do not change it.

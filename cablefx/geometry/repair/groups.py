@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.geometry import matching
 from cablefx.geometry.domain import Group
-from cablefx.geometry.elements import DIMENSIONS, Marking, RawMesh, counted, listed
+from cablefx.geometry.files.elements import DIMENSIONS, Marking, RawMesh, counted, listed
 from cablefx.geometry.labels import labelled
-from cablefx.geometry.marks import Found, Locator
+from cablefx.geometry.repair import matching
+from cablefx.geometry.repair.marks import Found, Locator
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 

@@ -7,11 +7,11 @@ from dolfinx.io.gmsh import cell_perm_array
 from dolfinx.mesh import CellType
 
 from cablefx.geometry.domain import Domain
-from cablefx.geometry.elements import Block, Marking, Notes, RawMesh, counted, listed
-from cablefx.geometry.geo import mesh_script
-from cablefx.geometry.mesh_files import load_domain
-from cablefx.geometry.msh import MshFile, parse_msh
-from cablefx.geometry.msh_numbers import ELEMENTS
+from cablefx.geometry.files.elements import Block, Marking, Notes, RawMesh, counted, listed
+from cablefx.geometry.files.geo import mesh_script
+from cablefx.geometry.files.mesh_files import load_domain
+from cablefx.geometry.files.msh import MshFile, parse_msh
+from cablefx.geometry.files.msh_numbers import ELEMENTS
 from cablefx.support import memory
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at

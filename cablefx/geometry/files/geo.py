@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from cablefx.geometry import gmsh_process
+from cablefx.geometry.files import gmsh_process
 from cablefx.support import memory
 from cablefx.support.errors import InputError, RunError, at
 from cablefx.support.textfile import decode, read_bytes

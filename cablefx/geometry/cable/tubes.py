@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cablefx.geometry.cable.spans import DENSITY_DEGREE, Spans
 from cablefx.geometry.medium import Medium, Patches, Survey
-from cablefx.geometry.spans import DENSITY_DEGREE, Spans
 from cablefx.support.arrays import Array
 
 

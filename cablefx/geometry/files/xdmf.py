@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from cablefx.geometry.domain import Domain
-from cablefx.geometry.elements import Marking, Notes, RawMesh, listed
-from cablefx.geometry.mesh_files import load_domain
-from cablefx.geometry.xdmf_data import is_whole
-from cablefx.geometry.xdmf_grids import Document, Grid
+from cablefx.geometry.files.elements import Marking, Notes, RawMesh, listed
+from cablefx.geometry.files.mesh_files import load_domain
+from cablefx.geometry.files.xdmf_data import is_whole
+from cablefx.geometry.files.xdmf_grids import Document, Grid
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, excerpt, suggestion
 from cablefx.support.parallel import Comm

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cablefx.geometry import lattice, matching
-from cablefx.geometry.cells import centre_of
-from cablefx.geometry.elements import CORNER_COUNTS, DIMENSIONS, Notes, counted
+from cablefx.geometry import lattice
+from cablefx.geometry.files.elements import CORNER_COUNTS, DIMENSIONS, Notes, counted
+from cablefx.geometry.repair import matching
+from cablefx.geometry.repair.cells import centre_of
 from cablefx.support.arrays import Array
 
 _CHUNK = 50_000  # Cells whose coordinates are gathered at once, to keep them in the cache.

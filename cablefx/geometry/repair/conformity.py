@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cablefx.geometry import lattice, matching
-from cablefx.geometry.cells import HALVINGS, centre_of
-from cablefx.geometry.elements import CORNER_COUNTS, DIMENSIONS
+from cablefx.geometry import lattice
+from cablefx.geometry.files.elements import CORNER_COUNTS, DIMENSIONS
+from cablefx.geometry.repair import matching
+from cablefx.geometry.repair.cells import HALVINGS, centre_of
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 

@@ -7,8 +7,8 @@ import numpy as np
 from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import CellType
 
-from cablefx.geometry.elements import DIMENSIONS, Block
-from cablefx.geometry.xdmf_data import is_whole
+from cablefx.geometry.files.elements import DIMENSIONS, Block
+from cablefx.geometry.files.xdmf_data import is_whole
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 

@@ -16,9 +16,9 @@ from cablefx.geometry.distribute import (
     tag_entities,
 )
 from cablefx.geometry.domain import Domain, Group, owned_count
-from cablefx.geometry.elements import RawMesh
-from cablefx.geometry.groups import Outline
-from cablefx.geometry.tidy import TidyMesh, tidy
+from cablefx.geometry.files.elements import RawMesh
+from cablefx.geometry.repair.groups import Outline
+from cablefx.geometry.repair.tidy import TidyMesh, tidy
 from cablefx.support.errors import at
 from cablefx.support.parallel import Comm, on_root
 

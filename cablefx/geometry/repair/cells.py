@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cablefx.geometry import lattice
-from cablefx.geometry.elements import Block, Notes, counted
+from cablefx.geometry.files.elements import Block, Notes, counted
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 

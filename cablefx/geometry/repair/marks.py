@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cablefx.geometry import lattice, matching
-from cablefx.geometry.cells import HALVINGS, repeats_a_node
-from cablefx.geometry.elements import CORNER_COUNTS, DIMENSIONS, Block, stacked
+from cablefx.geometry import lattice
+from cablefx.geometry.files.elements import CORNER_COUNTS, DIMENSIONS, Block, stacked
+from cablefx.geometry.repair import matching
+from cablefx.geometry.repair.cells import HALVINGS, repeats_a_node
 from cablefx.support.arrays import Array
 
 

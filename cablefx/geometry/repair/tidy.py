@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cablefx.geometry import matching
-from cablefx.geometry.cells import of_one_kind, shortest_edge, without_collapsed
-from cablefx.geometry.conformity import require_conforming
 from cablefx.geometry.domain import Group
-from cablefx.geometry.elements import Block, Notes, RawMesh, counted
-from cablefx.geometry.groups import Outline, form_groups
-from cablefx.geometry.marks import Locator
-from cablefx.geometry.seams import note_faults
+from cablefx.geometry.files.elements import Block, Notes, RawMesh, counted
+from cablefx.geometry.repair import matching
+from cablefx.geometry.repair.cells import of_one_kind, shortest_edge, without_collapsed
+from cablefx.geometry.repair.conformity import require_conforming
+from cablefx.geometry.repair.groups import Outline, form_groups
+from cablefx.geometry.repair.marks import Locator
+from cablefx.geometry.repair.seams import note_faults
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 

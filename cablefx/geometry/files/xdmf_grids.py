@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cablefx.geometry.elements import Notes, listed
-from cablefx.geometry.xdmf_data import read_item, reading
-from cablefx.geometry.xdmf_topology import Part, read_parts, topology_name
+from cablefx.geometry.files.elements import Notes, listed
+from cablefx.geometry.files.xdmf_data import read_item, reading
+from cablefx.geometry.files.xdmf_topology import Part, read_parts, topology_name
 from cablefx.support import memory
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError

@@ -1,0 +1,1 @@
+"""One-dimensional meshes whose cells stand for the tubes of a neuron."""

@@ -1,0 +1,1 @@
+"""The tidy-up and the checks that every mesh file passes through."""

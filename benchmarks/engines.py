@@ -9,7 +9,7 @@ from benchmarks.measure import REFERENCE, fastest, in_turns, report, run
 from benchmarks.textbook import Textbook
 from cablefx.plots.style import saved
 from cablefx.solver.preparation import prepare
-from cablefx.solver.simulation import Simulation
+from cablefx.solver.stepping.simulation import Simulation
 
 STEPS = {
     "direct": (100, 250, 600),

@@ -73,7 +73,7 @@ def main():
 def time_a_step():
     import cablefx
     from cablefx.solver.preparation import prepare
-    from cablefx.solver.simulation import Simulation
+    from cablefx.solver.stepping.simulation import Simulation
 
     case = cablefx.load(REFERENCE, {"mesh.cells": 1000, "solver.engine": "compressed"})
     simulation = Simulation(prepare(case))

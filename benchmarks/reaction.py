@@ -14,7 +14,7 @@ TURNS = 5
 def started(steps, reaction=None):
     import cablefx
     from cablefx.solver.preparation import prepare
-    from cablefx.solver.simulation import Simulation
+    from cablefx.solver.stepping.simulation import Simulation
 
     settings = {"solver.engine": "compressed", "time.steps": steps}
     if reaction:

@@ -18,7 +18,7 @@ from cablefx.cli.main import main
 
 @contextlib.contextmanager
 def stopping_after(last):
-    from cablefx.solver.simulation import Simulation
+    from cablefx.solver.stepping.simulation import Simulation
 
     advance = Simulation.advance
 

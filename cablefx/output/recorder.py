@@ -12,9 +12,9 @@ from cablefx.output.files import write_text
 from cablefx.output.ordering import Ordering
 from cablefx.output.summary import Summary
 from cablefx.output.traces import TraceFile
-from cablefx.solver.observers.errors import L2_ERROR
 from cablefx.solver.run import Run
 from cablefx.solver.state import Facts
+from cablefx.solver.traces.errors import L2_ERROR
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import on_root
 

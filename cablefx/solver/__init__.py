@@ -1,4 +1,4 @@
-"""Time stepping. Start reading at `stepper.py`, which has the loop."""
+"""The ways to solve a system in time. `runs.py` chooses among them."""
 
 from cablefx.support.stack import load_dolfinx
 

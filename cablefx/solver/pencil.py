@@ -7,7 +7,7 @@ import numpy as np
 from cablefx.fem.system import System
 from cablefx.linalg.matrix import Matrix, combine
 from cablefx.reduction.convolution import STIFFNESS
-from cablefx.solver.kernels import Kernels
+from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
 
 # A formula has three parameters, so two that share this many weights are the same.

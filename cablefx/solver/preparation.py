@@ -12,8 +12,8 @@ from cablefx.model.equation import Material
 from cablefx.solver.checks.resolution import resolution_notes
 from cablefx.solver.checks.rounding import rounding_notes
 from cablefx.solver.grid import TimeGrid
-from cablefx.solver.starts.choice import choose_start
-from cablefx.solver.timeline import Timeline, lay_out
+from cablefx.solver.stepping.starts.choice import choose_start
+from cablefx.solver.stepping.timeline import Timeline, lay_out
 from cablefx.support.remarks import Remarks
 
 

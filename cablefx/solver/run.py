@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from cablefx.solver.engines.plan import Plan
 from cablefx.solver.grid import TimeGrid
-from cablefx.solver.plan import Plan
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.state import Facts, Saved, Stored, Vectors
 from cablefx.support.arrays import Array

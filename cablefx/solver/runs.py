@@ -1,14 +1,14 @@
 """Which kind of run solves a case."""
 
-from cablefx.solver.independence import independent_loads
-from cablefx.solver.kept import KeptBases
-from cablefx.solver.plan import needs_stepping
+from cablefx.solver.engines.independence import independent_loads
+from cablefx.solver.engines.kept import KeptBases
+from cablefx.solver.engines.plan import needs_stepping
+from cablefx.solver.laplace.inversion import Inversion, TooManyVectorsError
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import Run
-from cablefx.solver.simulation import Simulation
 from cablefx.solver.state import Saved
-from cablefx.solver.tolerance.inversion import Inversion, TooManyVectorsError
-from cablefx.solver.tolerance.subdivision import Subdivision
+from cablefx.solver.stepping.simulation import Simulation
+from cablefx.solver.subdivision.runs import Subdivision
 
 # Each takes twenty vectors or so, and a basis holds 600.
 _MOST_INDEPENDENT_LOADS = 40

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from cablefx.solver.laplace.inversion import Inversion
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import Run
 from cablefx.solver.runs import against_the_transform
-from cablefx.solver.tolerance.inversion import Inversion
 from cablefx.studies.norms import Gauge
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, RunError

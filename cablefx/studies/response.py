@@ -6,13 +6,13 @@ import numpy as np
 
 from cablefx.fem.system import Load, System
 from cablefx.linalg.solver import Options
+from cablefx.reduction.space import MASS, STIFFNESS, Samples, Verdict
 from cablefx.solver.known import Functionals
-from cablefx.solver.tolerance.inversion import planned
-from cablefx.solver.tolerance.transfer import Transfer
+from cablefx.solver.laplace.inversion import planned
+from cablefx.solver.laplace.transfer import Transfer
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed
 from cablefx.support.remarks import Remarks
-from cablefx.transform.space import MASS, STIFFNESS, Samples, Verdict
 
 # The relative error that the basis aims at, in each value.
 _AIM = 1e-8

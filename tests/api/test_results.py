@@ -12,7 +12,7 @@ from mpi4py import MPI
 import cablefx
 from cablefx import InputError, Neuron, Problem, Scheme
 from cablefx.fem.cache import keeping
-from cablefx.solver.simulation import Simulation
+from cablefx.solver.stepping.simulation import Simulation
 
 CASE = changed(CABLE, model={"initial": "x < 0.5", "exact": "x*t"}, checkpoint={"every": 5})
 

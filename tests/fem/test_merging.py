@@ -102,5 +102,5 @@ def test_many_different_stimuli_are_the_same_sparse_or_dense(start, monkeypatch)
     stimuli = [at(k / 20, f"t > {k / 21}") for k in range(20)]
     case = changed(CABLE, mesh={"cells": 50}, time={"start": start}, stimulus=stimuli)
     sparse = solve(case).probes["p"]
-    monkeypatch.setattr("cablefx.solver.forcing._FEW_LOADS", 20)
+    monkeypatch.setattr("cablefx.solver.stepping.forcing._FEW_LOADS", 20)
     np.testing.assert_allclose(sparse, solve(case).probes["p"], rtol=0, atol=1e-13)

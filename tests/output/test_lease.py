@@ -15,7 +15,7 @@ from helpers import CABLE, changed, command, succeed, summary, write
 from worker import stopping_after
 
 from cablefx.output import lease
-from cablefx.solver.simulation import Simulation
+from cablefx.solver.stepping.simulation import Simulation
 from cablefx.support.errors import RunError
 
 HERE = Path()

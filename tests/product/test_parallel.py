@@ -279,7 +279,7 @@ def test_bad_input_is_refused_once():
 def test_an_error_on_one_rank_ends_the_job(error):
     script = f"""import sys, cablefx
 from cablefx.cli.main import main
-from cablefx.solver.simulation import Simulation
+from cablefx.solver.stepping.simulation import Simulation
 from mpi4py import MPI
 def fail(*_):
     raise {error}

@@ -7,7 +7,7 @@ from helpers import CABLE, changed, write
 
 import cablefx
 from cablefx.solver.preparation import prepare
-from cablefx.solver.simulation import Simulation
+from cablefx.solver.stepping.simulation import Simulation
 
 # A run this short keeps its whole history, so no fit of the weights adds to the error.
 MOST_STEPS = 120

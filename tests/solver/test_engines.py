@@ -6,7 +6,7 @@ from draws import random_case
 from helpers import CABLE, changed, refusal, solve, write
 
 import cablefx
-from cablefx.solver import reducer
+from cablefx.solver.engines import reducer
 
 LONG = changed(CABLE, model={"initial": "x < 0.5"}, mesh={"cells": 300}, time={"steps": 300})
 
@@ -102,7 +102,7 @@ def test_a_basis_that_falls_short_is_never_used(monkeypatch):
 )
 def test_compressed_holds_at_most_100_vectors_for_100_000_steps(model):
     from cablefx.solver.preparation import prepare
-    from cablefx.solver.simulation import Simulation
+    from cablefx.solver.stepping.simulation import Simulation
 
     case = cablefx.load(
         write(changed(CABLE, model=model, time={"steps": 10**5}, solver={"engine": "compressed"}))

@@ -11,18 +11,18 @@ import cablefx
 from cablefx.fem.system import Term
 from cablefx.fractional.weights import BDF2, Formula
 from cablefx.reduction.basis import Basis
-from cablefx.solver.derivatives import Derivatives
-from cablefx.solver.engine import EngineBuilder
+from cablefx.solver.engines.engine import EngineBuilder
+from cablefx.solver.engines.plan import choose
+from cablefx.solver.engines.reduced_space import ReducedSpace
 from cablefx.solver.grid import TimeGrid
-from cablefx.solver.history import Subject
 from cablefx.solver.pencil import gather
-from cablefx.solver.plan import choose
 from cablefx.solver.preparation import prepare
-from cablefx.solver.reduced_space import ReducedSpace
-from cablefx.solver.retention import Compression, Retention
-from cablefx.solver.simulation import Simulation
-from cablefx.solver.starts.averaged import Averaged
-from cablefx.solver.starts.sampled import Exponents, Uncorrected
+from cablefx.solver.stepping.derivatives import Derivatives
+from cablefx.solver.stepping.history import Subject
+from cablefx.solver.stepping.retention import Compression, Retention
+from cablefx.solver.stepping.simulation import Simulation
+from cablefx.solver.stepping.starts.averaged import Averaged
+from cablefx.solver.stepping.starts.sampled import Exponents, Uncorrected
 
 FORMULAS = (BDF2, Formula(0.4, 0.3), Formula(0.7, -1))
 DRIVEN = changed(

@@ -7,11 +7,11 @@ import pytest
 from helpers import CABLE, changed, solve, write
 
 import cablefx
-from cablefx.solver.independence import independent_loads
-from cablefx.solver.plan import basis_pays
+from cablefx.solver.engines.independence import independent_loads
+from cablefx.solver.engines.plan import basis_pays
 from cablefx.solver.preparation import prepare
-from cablefx.solver.simulation import Simulation
-from cablefx.solver.timeline import timeline_bytes
+from cablefx.solver.stepping.simulation import Simulation
+from cablefx.solver.stepping.timeline import timeline_bytes
 
 LONG_CABLE = changed(CABLE, mesh={"cells": 1000}, time={"steps": 200})
 

@@ -11,7 +11,7 @@ from cablefx.fem.data.functions import Signal, Written
 from cablefx.fem.system import System, VaryingLoad
 from cablefx.fractional import moments, sampling
 from cablefx.fractional.averages import OfTime
-from cablefx.solver.timeline import Timeline
+from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
 from cablefx.support.errors import at
 from cablefx.support.parallel import together

@@ -9,17 +9,17 @@ import numpy as np
 from cablefx.fem.system import System
 from cablefx.linalg.orthonormal import OrthonormalSet
 from cablefx.reduction.basis import Basis
-from cablefx.solver.forcing import Forcing
+from cablefx.solver.engines.reduced_space import ReducedSpace
+from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.grid import TimeGrid
 from cablefx.solver.pencil import Pencil
-from cablefx.solver.reduced_space import ReducedSpace
-from cablefx.solver.retention import Compression
-from cablefx.solver.starts.averaged import Averaged
-from cablefx.solver.starts.base import Start
-from cablefx.solver.starts.sampled import Exponents, Uncorrected
-from cablefx.solver.step_space import StepSpace
-from cablefx.solver.stepper import Stepper
-from cablefx.solver.timeline import Timeline, lay_out
+from cablefx.solver.stepping.forcing import Forcing
+from cablefx.solver.stepping.retention import Compression
+from cablefx.solver.stepping.starts.averaged import Averaged
+from cablefx.solver.stepping.starts.base import Start
+from cablefx.solver.stepping.starts.sampled import Exponents, Uncorrected
+from cablefx.solver.stepping.stepper import Stepper
+from cablefx.solver.stepping.timeline import Timeline, lay_out
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, RunError
 from cablefx.support.parallel import largest

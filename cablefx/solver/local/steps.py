@@ -11,15 +11,15 @@ import numpy as np
 
 from cablefx.fem.system import System, Term
 from cablefx.linalg.matrix import Matrix
-from cablefx.solver.full_space import FullSpace
-from cablefx.solver.history import History, Subject
+from cablefx.solver.engines.full_space import FullSpace
 from cablefx.solver.known import KnownPart
 from cablefx.solver.local.membrane import Membrane
 from cablefx.solver.local.newton import Equation, Newton
 from cablefx.solver.local.opening import open_with_reaction
-from cablefx.solver.retention import Retention
 from cablefx.solver.state import Saved, Stateful, Stored, Vectors
-from cablefx.solver.timeline import Timeline
+from cablefx.solver.stepping.history import History, Subject
+from cablefx.solver.stepping.retention import Retention
+from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 

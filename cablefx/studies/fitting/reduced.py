@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from cablefx.fem.system import Load, System, Term, term_symbols
+from cablefx.reduction.space import MASS, Verdict
 from cablefx.solver.known import Functionals
+from cablefx.solver.laplace.accuracy import samples_for
+from cablefx.solver.laplace.drive import Drive, pieces_of
+from cablefx.solver.laplace.inversion import planned
+from cablefx.solver.laplace.transfer import Transfer
 from cablefx.solver.preparation import DiscreteCase
-from cablefx.solver.tolerance.accuracy import samples_for
-from cablefx.solver.tolerance.drive import Drive, pieces_of
-from cablefx.solver.tolerance.inversion import planned
-from cablefx.solver.tolerance.scales import worst_ratio
-from cablefx.solver.tolerance.transfer import Transfer
+from cablefx.solver.scales import worst_ratio
 from cablefx.studies.fitting.scaling import Dependence
 from cablefx.support.arrays import Array
-from cablefx.transform.space import MASS, Verdict
 
 # The contour and the data's pieces are this much more accurate than the basis.
 _CONTOUR_MARGIN = 1e-3

@@ -10,7 +10,7 @@ from cablefx.model.case import Case
 from cablefx.model.meshes import MeshFile, Shape
 from cablefx.model.neuron import Neuron
 from cablefx.model.problem import Problem
-from cablefx.solver.kept import KeptBases
+from cablefx.solver.engines.kept import KeptBases
 from cablefx.solver.preparation import prepare
 from cablefx.solver.run import Run
 from cablefx.solver.runs import start

@@ -1,0 +1,69 @@
+"""The signals of all channels at some output times, as the contour sees them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cablefx.fem.data.functions import Signal
+from cablefx.solver.laplace.contour import Contour
+from cablefx.solver.laplace.features import Features
+from cablefx.solver.laplace.pieces import Pieces, Waveform, approximate
+from cablefx.support.arrays import Array
+
+# The features are computed once if they fit in this many bytes, and else for each pass.
+_KEPT_BYTES = 2e8
+# Errors are judged at the telling outputs, and at about this many more: half of them evenly
+# spaced, and half crowded towards the first.
+_SPREAD_OUTPUTS = 64
+
+
+def pieces_of(signal: Signal, outputs: Array, accuracy: float) -> Pieces:
+    """A signal as polynomial pieces."""
+    end = float(outputs[-1])
+    breaks = signal.breaks(end, len(outputs))
+    cuts = np.append(breaks, signal.peaks(end, breaks))
+    degree = 0 if signal.is_staircase or signal.is_constant else 1 if signal.is_polyline else None
+    return approximate(Waveform(signal.key, signal.values, cuts, degree), outputs, accuracy)
+
+
+class Drive:
+    """All that the inversion needs of the data. `accuracy` is that of the contour.
+
+    Attributes:
+        frequencies: The points s at which the transfer function is needed.
+        judged: The outputs at which errors are estimated, counted from the first after t = 0.
+        magnitudes: The largest factor that H has in w, as (point, channel).
+    """
+
+    def __init__(self, channels: Sequence[Pieces], accuracy: float) -> None:
+        end = float(channels[0].edges[-1])
+        count = len(channels[0].last)
+        self.contour = Contour.of(min(pieces.gap for pieces in channels) / end, accuracy)
+        self.frequencies = self.contour.points / end
+        self.units = np.array([pieces.unit for pieces in channels])
+        keep = 16 * count * self.contour.slow * len(channels) < _KEPT_BYTES
+        self._features = [Features(pieces, self.contour, keep=keep) for pieces in channels]
+        degrees = [pieces.degree for pieces in channels]
+        self._mixing = [self.contour.mixing(degree) for degree in degrees]
+        self._for_currents = [self.contour.mixing_for_currents(degree) for degree in degrees]
+
+        spread = [space(1, count, _SPREAD_OUTPUTS // 2) for space in (np.linspace, np.geomspace)]
+        telling = [features.telling_outputs() for features in self._features]
+        self.judged = np.unique(np.concatenate([np.rint(spread).astype(int).ravel() - 1, *telling]))
+        at_judged = [features.at(self.judged) for features in self._features]
+        self.magnitudes = np.column_stack([self.contour.magnitudes(rows) for rows in at_judged])
+        self.at_judged = np.hstack(at_judged)
+
+    def chunks(self) -> Iterator[Array]:
+        """The features of all channels side by side, for some outputs at a time."""
+        for parts in zip(*(features.chunks() for features in self._features), strict=True):
+            yield parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def inverse(self, transfers: Array, *, are_currents: bool = False) -> Array:
+        """Θ, so that features @ Θ are the quantities whose `transfers` are given.
+
+        Args:
+            transfers: As (point, quantity, channel), for signals in their `units`.
+        """
+        tables = self._for_currents if are_currents else self._mixing
+        return np.vstack([(table @ transfers[:, :, c]).imag for c, table in enumerate(tables)])

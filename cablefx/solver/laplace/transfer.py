@@ -1,0 +1,128 @@
+"""A system's transfer function, on a reduced space.
+
+The loads that share a signal form a *channel*, whose response is
+
+    H(s) = (s M + (t0 s)^(1-γ) K + (t0 s)^(1-κ) R)⁻¹ Σ_j σ_j(s) b_j,
+
+where σ_j is the symbol of the term that load j goes through, or 1.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cablefx.fem.data.functions import Signal
+from cablefx.fem.system import Functional, Load, System, Term
+from cablefx.linalg.choice import choose_method
+from cablefx.linalg.matrix import combine
+from cablefx.linalg.solver import LinearSolver, Options
+from cablefx.reduction.space import RationalSpace
+from cablefx.solver.engines.plan import TYPICAL_BASIS
+from cablefx.solver.known import Functionals
+from cablefx.support.arrays import Array
+from cablefx.support.remarks import Remarks
+
+# A solve only proposes a direction. Its error costs further vectors, and never accuracy.
+_SOLVE_ACCURACY = 1e-8
+
+
+class Transfer:
+    """The `space` for some `loads` on a system's matrices. They need not be the system's own.
+
+    Attributes:
+        signals: That of each channel.
+    """
+
+    def __init__(
+        self, system: System, loads: Sequence[Load], capacity: int, petsc: Options, remarks: Remarks
+    ) -> None:
+        self._system = system
+        self._petsc = petsc
+        self._remarks = remarks
+        mass, stiffness, leak = system.operators
+        self._matrices = [mass.matrix, stiffness.matrix]
+        self._mix = np.array([[1, 0], [0, 1], [leak.factor, 0]])
+        if leak.matrix is not mass.matrix:
+            self._matrices.append(leak.matrix)
+            self._mix = np.diag([1, 1, leak.factor])
+
+        channels: dict[object, int] = {}
+        self.signals: list[Signal] = []
+        self._ratios = np.zeros((len(loads), len(loads)))
+        for load, ratios in zip(loads, self._ratios, strict=True):
+            channel = channels.setdefault(load.signal.waveform or load.signal, len(channels))
+            if channel == len(self.signals):
+                self.signals.append(load.signal)
+            ratios[channel] = load.signal.factor / self.signals[channel].factor
+        self._through = [len(Term) if load.through is None else load.through for load in loads]
+        self._vectors = np.reshape(
+            [load.vector for load in loads], (len(loads), len(system.initial))
+        )
+        self._capacity = capacity
+        self._earlier_solves = 0
+        self.space = self._empty_space()
+
+    def _empty_space(self) -> RationalSpace:
+        self._clamp_tables: tuple[Array, Array] | None = None
+        fixed = self._system.fixed
+        return RationalSpace(self._matrices, self._vectors, fixed, self._solver_for, self._capacity)
+
+    def start_afresh(self) -> None:
+        """Drop the space, whose bands were laid out for other needs."""
+        self._earlier_solves = self.solves
+        self.space.close()
+        self.space = self._empty_space()
+
+    def _solver_for(self, weights: Array) -> LinearSolver:
+        system = self._system
+        matrix = combine(zip(weights.tolist(), self._matrices, strict=True), system.fixed)
+        method = choose_method(system.space.layout, TYPICAL_BASIS, self._petsc)
+        return LinearSolver(matrix, method, _SOLVE_ACCURACY, self._remarks.warn)
+
+    def symbols(self, of_terms: Array) -> Array:
+        """The factors on the space's matrices, from those on M, K and R as (point, term)."""
+        result: Array = of_terms @ self._mix
+        return result
+
+    def amplitudes(self, of_terms: Array) -> Array:
+        """σ_j for each load in its own channel, as (point, load, channel)."""
+        with_plain = np.column_stack([of_terms, np.ones(len(of_terms))])
+        result: Array = with_plain[:, self._through, None] * self._ratios[:, : len(self.signals)]
+        return result
+
+    def _at_clamps(self) -> tuple[Array, Array]:
+        """The clamps' rows of M, K and R on the basis, as (term, clamp, vector), and their entries
+        of the loads, as (clamp, load).
+        """
+        system = self._system
+        comm = system.space.comm
+        rows = []
+        for operator in system.operators:
+            for node in system.clamps.values():
+                unit = np.zeros(system.space.owned)
+                unit[node] = 1
+                rows.append(Functional.of(operator @ unit))
+        nodes = [Functional(node, np.ones(len(node))) for node in system.clamps.values()]
+        products = Functionals(comm, rows)(self.space.vectors).T
+        shape = (len(Term), len(nodes), self.space.size)
+        return products.reshape(shape), Functionals(comm, nodes)(self._vectors).T
+
+    def currents(self, of_terms: Array, amplitudes: Array, responses: Array) -> Array:
+        """What each clamp's equation lacks, as (point, clamp, channel)."""
+        if not self._system.clamps:
+            return responses[:, :0]
+        if self._clamp_tables is None or self._clamp_tables[0].shape[2] != self.space.size:
+            self._clamp_tables = self._at_clamps()
+        rows, loads = self._clamp_tables
+        result: Array = np.tensordot(of_terms, rows, 1) @ responses - loads @ amplitudes
+        return result
+
+    @property
+    def solves(self) -> int:
+        """The sparse solves so far."""
+        return self._earlier_solves + sum(solver.solves for solver in self.space.solvers)
+
+    @property
+    def solver_name(self) -> str:
+        """Their method, in PETSc's words."""
+        return next((solver.describe() for solver in self.space.solvers), "none")

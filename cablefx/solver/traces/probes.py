@@ -1,0 +1,33 @@
+"""The solution at points."""
+
+import numpy as np
+
+from cablefx.fem.system import System
+from cablefx.solver.grid import TimeGrid
+from cablefx.solver.known import Functionals, KnownPart
+from cablefx.solver.stepping.stepper import Batch
+from cablefx.solver.traces.base import Observer
+from cablefx.solver.view import View
+from cablefx.support.arrays import Array
+
+
+class Probes(Observer):
+    """u = rest + known + w at each probe."""
+
+    def __init__(self, system: System, grid: TimeGrid, space: View, known: KnownPart) -> None:
+        super().__init__(system.probes, grid)
+        functionals = list(system.probes.values())
+        self._rest = system.rest
+        self._known = known
+        self._of_w = space.gauge(functionals)
+        self._of_vectors = Functionals(system.space.comm, functionals)
+        self._of_known_vectors = self._of_vectors(known.vectors)
+
+    def _observe(self, batch: Batch) -> Array:
+        steps = batch.steps
+        if self._known.separates:
+            known = self._known.amplitudes(steps) @ self._of_known_vectors
+        else:
+            known = self._of_vectors(np.array([self._known.at(step) for step in steps]))
+        result: Array = self._of_w(batch.reported) + known + self._rest
+        return result

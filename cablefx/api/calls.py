@@ -15,7 +15,7 @@ from cablefx.model import values
 from cablefx.model.case import Case
 from cablefx.model.equation import Equation
 from cablefx.model.scheme import Scheme
-from cablefx.output.resume import Policy, on_stored_mesh
+from cablefx.output.restart.resume import Policy, on_stored_mesh
 from cablefx.output.running import Audience, naming_the_file, run
 from cablefx.output.summary import summarise
 from cablefx.solver.preparation import prepare

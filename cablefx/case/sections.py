@@ -7,7 +7,7 @@ from cablefx.model.conditions import Clamp, Stimulus
 from cablefx.model.fitting import Fitting, Recording, recordings_from
 from cablefx.model.membrane import Membrane
 from cablefx.model.meshes import MeshFile, Shape
-from cablefx.model.recording import Checkpointing, Output
+from cablefx.model.output_settings import Checkpointing, Output
 from cablefx.model.scheme import Scheme, Settings
 from cablefx.model.synapses import Synapse
 

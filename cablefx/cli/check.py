@@ -5,11 +5,11 @@ from argparse import Namespace
 from cablefx.cli.cases import case_from
 from cablefx.cli.console import Console
 from cablefx.model.case import Case
-from cablefx.model.recording import assumptions
-from cablefx.output import folder
+from cablefx.model.output_settings import assumptions
 from cablefx.output.description import description, method_lines
 from cablefx.output.fields import require_writer
-from cablefx.output.resume import Policy, has_checkpoint, refuse_unsafe
+from cablefx.output.locking import folder
+from cablefx.output.restart.resume import Policy, has_checkpoint, refuse_unsafe
 from cablefx.output.running import naming_the_file
 from cablefx.solver.preparation import prepare
 from cablefx.solver.runs import start

@@ -5,8 +5,8 @@ from argparse import Namespace
 
 from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console
-from cablefx.output import folder
 from cablefx.output.description import description
+from cablefx.output.locking import folder
 from cablefx.output.running import naming_the_file
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.studies import report

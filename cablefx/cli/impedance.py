@@ -8,8 +8,8 @@ import numpy as np
 from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console
 from cablefx.model.equation import Equation
-from cablefx.output import folder
 from cablefx.output.files import write_text
+from cablefx.output.locking import folder
 from cablefx.output.table import csv_text
 from cablefx.studies.impedance import (
     HIGHEST,

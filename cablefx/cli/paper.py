@@ -8,8 +8,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 from cablefx.cli.console import Console
-from cablefx.output import folder
 from cablefx.output.files import write_text
+from cablefx.output.locking import folder
 from cablefx.studies.paper import TABLES, Comparison, published, recompute
 from cablefx.support import ownership
 from cablefx.support.errors import RunError

@@ -8,7 +8,7 @@ from cablefx.cli import process
 from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console, Progress
 from cablefx.cli.examples import BUILT_IN, example
-from cablefx.output.resume import Policy
+from cablefx.output.restart.resume import Policy
 from cablefx.output.running import Audience, Outcome, run
 from cablefx.support.stopwatch import Stopwatch
 

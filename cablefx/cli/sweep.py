@@ -8,7 +8,7 @@ from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console
 from cablefx.cli.run import STOPPED, Terminal
 from cablefx.cli.vary import parse_vary
-from cablefx.output.resume import Policy
+from cablefx.output.restart.resume import Policy
 from cablefx.studies.sweeps.running import run_sweep
 from cablefx.studies.sweeps.store import PICTURE, RUNS, TABLE
 from cablefx.support.errors import RunError

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from cablefx.geometry.domain import SwcPoint
 from cablefx.model.equation import Equation, Material
 from cablefx.model.fitting import Fitting, Recording
-from cablefx.model.recording import Checkpointing, Output
+from cablefx.model.output_settings import Checkpointing, Output
 from cablefx.model.scheme import Scheme, Settings
 from cablefx.model.validation import Table
 from cablefx.support.errors import InputError, excerpt

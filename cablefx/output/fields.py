@@ -17,10 +17,10 @@ from dolfinx import io
 from cablefx.fem.data.functions import Sites
 from cablefx.fem.space import Space
 from cablefx.geometry import lattice
-from cablefx.model.recording import Output
+from cablefx.model.output_settings import Output
 from cablefx.output.files import new_draft, publish, write_text, writing
-from cablefx.output.folder import SNAPSHOT_PATTERN
 from cablefx.output.hdf5 import Dataset, write_draft
+from cablefx.output.locking.folder import SNAPSHOT_PATTERN
 from cablefx.output.ordering import Ordering
 from cablefx.output.xdmf import CELLS, series_index
 from cablefx.support.arrays import Array

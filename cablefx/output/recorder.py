@@ -6,10 +6,11 @@ import numpy as np
 import tomli_w
 
 from cablefx.model.case import Case, tables
-from cablefx.output import checkpoint, folder, identity
 from cablefx.output.fields import FieldSeries, snapshot_steps
 from cablefx.output.files import write_text
+from cablefx.output.locking import folder
 from cablefx.output.ordering import Ordering
+from cablefx.output.restart import checkpoint, identity
 from cablefx.output.summary import Summary
 from cablefx.output.traces import TraceFile
 from cablefx.solver.run import Run

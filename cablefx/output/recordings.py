@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from cablefx.model.case import Case, Plain, clamp_names, plain, tables
-from cablefx.output.identity import flattened
+from cablefx.output.restart.identity import flattened
 
 
 def recordings_of_run(case: Case) -> list[dict[str, object]]:

@@ -6,13 +6,14 @@ from dataclasses import asdict, dataclass
 
 from cablefx.model.case import Case, tables
 from cablefx.model.neuron import Neuron
-from cablefx.model.recording import assumptions
-from cablefx.output import folder, identity
+from cablefx.model.output_settings import assumptions
 from cablefx.output.description import description, engine_line, method_lines
 from cablefx.output.fields import require_writer
+from cablefx.output.locking import folder
 from cablefx.output.ordering import unknown_keys
 from cablefx.output.recorder import Recorder
-from cablefx.output.resume import (
+from cablefx.output.restart import identity
+from cablefx.output.restart.resume import (
     Earlier,
     Policy,
     find_earlier,

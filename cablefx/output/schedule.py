@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from cablefx.model.recording import Checkpointing, seconds, time_limit
+from cablefx.model.output_settings import Checkpointing, seconds, time_limit
 from cablefx.support.parallel import Comm
 from cablefx.support.stopwatch import Stopwatch
 

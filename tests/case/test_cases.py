@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 import cablefx
 from cablefx.case.load import parse_case
-from cablefx.model.recording import seconds
+from cablefx.model.output_settings import seconds
 
 CLEAN = """# Un câble, 20 °C
 [model]

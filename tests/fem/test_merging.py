@@ -9,7 +9,7 @@ import pytest
 from helpers import CABLE, changed, solve, write
 
 import cablefx
-from cablefx.output.identity import data_sums, have_same_data
+from cablefx.output.restart.identity import data_sums, have_same_data
 from cablefx.solver.preparation import prepare
 
 PULSE = "(t > 0.21) * (t < 0.43)"

@@ -14,14 +14,14 @@ import pytest
 from helpers import CABLE, changed, command, succeed, summary, write
 from worker import stopping_after
 
-from cablefx.output import lease
+from cablefx.output.locking import lease
 from cablefx.solver.stepping.simulation import Simulation
 from cablefx.support.errors import RunError
 
 HERE = Path()
 # A job on another node, which keeps Python's lock as a long factorisation does.
 ELSEWHERE = """import ctypes, fcntl, pathlib
-from cablefx.output import lease
+from cablefx.output.locking import lease
 fcntl.flock = lambda *_: None
 lease._node = lambda: "elsewhere"
 lease._BEAT = 0.02

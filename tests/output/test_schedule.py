@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from worker import stopping_after
 
-from cablefx.model.recording import Checkpointing, assumptions, time_limit
+from cablefx.model.output_settings import Checkpointing, assumptions, time_limit
 from cablefx.output.schedule import SaveCost, Schedule
 from cablefx.support.errors import InputError
 

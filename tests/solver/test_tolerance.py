@@ -11,7 +11,7 @@ from references import invert
 from tolerance_draws import draw, error_of
 
 import cablefx
-from cablefx.output.resume import Policy
+from cablefx.output.restart.resume import Policy
 from cablefx.output.running import Audience, run
 from cablefx.support.stopwatch import Stopwatch
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from cablefx.case.saving import case_text
 from cablefx.model.case import Case
-from cablefx.output import folder
 from cablefx.output.files import write_text, writing
+from cablefx.output.locking import folder
 from cablefx.output.running import naming_the_file
 from cablefx.studies.fitting import report
 from cablefx.studies.fitting.driver import fit_case

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from cablefx.model.case import Case, clamp_names, tables
-from cablefx.model.recording import time_limit
-from cablefx.output import folder, identity
-from cablefx.output.resume import Policy
+from cablefx.model.output_settings import time_limit
+from cablefx.output.locking import folder
+from cablefx.output.restart import identity
+from cablefx.output.restart.resume import Policy
 from cablefx.output.running import Audience, naming_the_file
 from cablefx.studies.sweeps import sharing
 from cablefx.studies.sweeps.combinations import Combination, combinations, shown

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cablefx.output import identity
 from cablefx.output.files import remove_drafts, write_text
-from cablefx.output.resume import Policy
+from cablefx.output.restart import identity
+from cablefx.output.restart.resume import Policy
 from cablefx.output.table import csv_text
 from cablefx.studies.sweeps.combinations import Combination, shown
 from cablefx.studies.sweeps.records import Record, Row

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 from cablefx.model.case import Case, check_column_names, tables
 from cablefx.model.neuron import Neuron
-from cablefx.output import identity
-from cablefx.output.checkpoint import Checkpoint, state_file
 from cablefx.output.recorder import file_names
+from cablefx.output.restart import identity
+from cablefx.output.restart.checkpoint import Checkpoint, state_file
 from cablefx.output.schedule import SaveCost
 from cablefx.output.summary import Summary
 from cablefx.solver.state import Facts

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from cablefx.output.files import remove_drafts
-from cablefx.output.lease import Lease, leased
+from cablefx.output.locking.lease import Lease, leased
 from cablefx.support import ownership
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import Comm, on_root

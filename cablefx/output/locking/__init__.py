@@ -1,0 +1,1 @@
+"""One job to an output folder, and care for what the folder already holds."""

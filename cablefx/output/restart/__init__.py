@@ -1,0 +1,1 @@
+"""Checkpoints, and the rules by which a case may resume one."""

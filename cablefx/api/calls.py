@@ -16,7 +16,7 @@ from cablefx.model.case import Case
 from cablefx.model.equation import Equation
 from cablefx.model.scheme import Scheme
 from cablefx.output.restart.resume import Policy, on_stored_mesh
-from cablefx.output.running import Audience, naming_the_file, run
+from cablefx.output.running import Reporter, naming_the_file, run
 from cablefx.output.summary import summarise
 from cablefx.solver.preparation import prepare
 from cablefx.solver.run import Run
@@ -80,7 +80,7 @@ def solve(
             return _in_memory(case)
         case = replace(case, output=replace(case.output, directory=output))  # type: ignore[arg-type]
         with flags_as_arguments():
-            outcome = run(case, policy, Audience(), Stopwatch())
+            outcome = run(case, policy, Reporter(), Stopwatch())
         if outcome.simulation:
             return result_of(outcome.simulation, outcome.summary)
         case = on_stored_mesh(case, outcome.summary)

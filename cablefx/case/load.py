@@ -11,7 +11,7 @@ from cablefx.model.equation import names_in
 from cablefx.model.meshes import MeshFile, Shape
 from cablefx.model.neuron import Neuron
 from cablefx.model.problem import Problem
-from cablefx.model.validation import Surroundings, folded, with_names, within
+from cablefx.model.validation import ValidationContext, folded, with_names, within
 from cablefx.neuron.files import is_cell_file
 from cablefx.support.errors import InputError, at
 from cablefx.support.parallel import Comm, from_root, on_root
@@ -60,7 +60,7 @@ def case_of(
         replaced: Attributes of the case that are to stand for those which the tables give.
     """
     replaced = replaced or {}
-    with within(Surroundings(folder=folder, homes=sections.HOMES)):
+    with within(ValidationContext(folder=folder, homes=sections.HOMES)):
         tables = _by_section(given)
         is_cell = is_cell_file(str(tables["mesh"].get("file")))
         parameters = {"parameters": tables.get("parameters", {})}

@@ -9,14 +9,14 @@ from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console, Progress
 from cablefx.cli.examples import BUILT_IN, example
 from cablefx.output.restart.resume import Policy
-from cablefx.output.running import Audience, Outcome, run
+from cablefx.output.running import Outcome, Reporter, run
 from cablefx.support.stopwatch import Stopwatch
 
 # EX_TEMPFAIL of sysexits.h: try again later.
 STOPPED = 75
 
 
-class Terminal(Audience):
+class Terminal(Reporter):
     """Prints, shows progress, and passes on the signals that the process has caught."""
 
     def __init__(self, console: Console, unit: str = "step") -> None:

@@ -10,7 +10,7 @@ from cablefx.expressions.parse import parse
 from cablefx.expressions.tree import ON_A_NEURON, Node, number
 from cablefx.expressions.voltage import FARTHEST, of_voltage, parse_with_voltage
 from cablefx.model.kinetics import Kinetics
-from cablefx.model.validation import FrozenDict, Table, surroundings, validated
+from cablefx.model.validation import FrozenDict, Table, validated, validation_context
 from cablefx.model.values import AnyCase, Check, Range, Whole, by_name, by_region, constant
 from cablefx.support.errors import InputError, at, excerpt
 
@@ -22,7 +22,7 @@ Memory = Annotated[Literal["membrane", "none"], AnyCase]
 
 def _formula(value: object) -> float | str:
     if isinstance(value, str):
-        parse_with_voltage(value, surroundings().names)
+        parse_with_voltage(value, validation_context().names)
         return value
     if callable(value):
         raise InputError('it is a function. Give an expression in v, such as "exp(-v/18)".')
@@ -69,7 +69,7 @@ class Gate(Table):
 def _density(value: object) -> float | str:
     """A number that is not negative, or the text of an expression that varies over the cell."""
     if isinstance(value, str):
-        names = {**ON_A_NEURON, **surroundings().names}
+        names = {**ON_A_NEURON, **validation_context().names}
         if parse(value, names, tuple(ON_A_NEURON)).variables:
             return value
     given = constant(value)

@@ -13,7 +13,7 @@ import ufl
 
 from cablefx.expressions.parse import parse
 from cablefx.expressions.tree import Node
-from cablefx.model.validation import surroundings
+from cablefx.model.validation import validation_context
 from cablefx.model.values import Check, by_region, constant, is_number
 from cablefx.support.errors import InputError, excerpt
 
@@ -54,7 +54,7 @@ def arguments_of(function: Callable[..., object]) -> Arguments:
 def _formula(value: object, variables: str) -> float | str:
     if not isinstance(value, str):
         return constant(value)
-    parse(value, surroundings().names, variables)
+    parse(value, validation_context().names, variables)
     return value
 
 

@@ -10,7 +10,7 @@ from cablefx.expressions.parse import parse
 from cablefx.expressions.tree import ON_A_NEURON, Node, add, negate, number
 from cablefx.geometry.domain import Group, find_group
 from cablefx.model.passive import LARGEST, ByType, Passive
-from cablefx.model.validation import Table, surroundings, validated
+from cablefx.model.validation import Table, validated, validation_context
 from cablefx.model.values import Check, Positive, Range, by_region, constant
 from cablefx.neuron.tracing import TYPE_NAMES
 from cablefx.support.errors import InputError, at
@@ -22,7 +22,7 @@ _FAR = 2.0**17  # µm, beyond any cell.
 def _entry(value: object) -> float | str:
     """A positive number, or the text of an expression that varies over the cell."""
     if isinstance(value, str):
-        names = {**ON_A_NEURON, **surroundings().names}
+        names = {**ON_A_NEURON, **validation_context().names}
         if parse(value, names, tuple(ON_A_NEURON)).variables:
             return value
     given = constant(value)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from cablefx.expressions.parse import parse
 from cablefx.expressions.tree import Node
 from cablefx.model.data import is_ufl
-from cablefx.model.validation import surroundings
+from cablefx.model.validation import validation_context
 from cablefx.model.values import Check, by_region, constant
 from cablefx.support.errors import InputError
 
@@ -48,7 +48,7 @@ def reaction_arguments(function: Callable[..., object]) -> Arguments:
 def _formula(value: object) -> float | str:
     if not isinstance(value, str):
         return constant(value)
-    parse_reaction(value, surroundings().names)
+    parse_reaction(value, validation_context().names)
     return value
 
 

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from cablefx.expressions.voltage import parse_with_voltage
 from cablefx.model.channels import LARGEST, Memory, Reversal
-from cablefx.model.validation import Table, surroundings, validated
+from cablefx.model.validation import Table, validated, validation_context
 from cablefx.model.values import Check, Point, Range, constant, is_number, listed, path
 from cablefx.support.errors import InputError
 
@@ -54,7 +54,7 @@ def _conductance(given: object) -> GivenConductance:
         argument_names(given)
         return given
     if isinstance(given, str):
-        parse_with_voltage(given, surroundings().names, "tv")
+        parse_with_voltage(given, validation_context().names, "tv")
         return given
     if (value := constant(given)) < 0:
         raise InputError(f"{value:g} is negative. To inhibit, give a reversal below rest.")

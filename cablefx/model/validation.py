@@ -18,11 +18,11 @@ from cablefx.support.errors import InputError, excerpt, suggestion
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class ValidationContext:
     """What the values that are being validated may refer to.
 
     Attributes:
-        names: Those that expressions may use.
+        names: The named constants that expressions may use.
         folder: Where relative paths start.
         homes: The section of a case file in which each key belongs, for advice.
     """
@@ -32,27 +32,27 @@ class Surroundings:
     homes: Mapping[str, str] = field(default_factory=dict)
 
 
-_surroundings: ContextVar[Surroundings | None] = ContextVar("surroundings", default=None)
+_context: ContextVar[ValidationContext | None] = ContextVar("validation_context", default=None)
 
 
-def surroundings() -> Surroundings:
-    """The surroundings of the validation in progress."""
-    return _surroundings.get() or Surroundings()
+def validation_context() -> ValidationContext:
+    """Return the context of the validation in progress."""
+    return _context.get() or ValidationContext()
 
 
 @contextmanager
-def within(changed: Surroundings) -> Iterator[None]:
-    """Validate the objects that the block constructs in these surroundings."""
-    token = _surroundings.set(changed)
+def within(changed: ValidationContext) -> Iterator[None]:
+    """Validate the objects that the block constructs in the given context."""
+    token = _context.set(changed)
     try:
         yield
     finally:
-        _surroundings.reset(token)
+        _context.reset(token)
 
 
 def with_names(names: Mapping[str, Node]) -> AbstractContextManager[None]:
     """Let the expressions in the block use `names`."""
-    return within(replace(surroundings(), names=names))
+    return within(replace(validation_context(), names=names))
 
 
 def folded(table: object, known: Iterable[str]) -> dict[str, object]:
@@ -67,7 +67,7 @@ def folded(table: object, known: Iterable[str]) -> dict[str, object]:
     for key, value in table.items():
         name = str(key).strip().casefold()
         if name not in keys:
-            home = surroundings().homes.get(name)
+            home = validation_context().homes.get(name)
             hint = f"It belongs under [{home}]." if home else suggestion(str(key), keys)
             raise InputError(f"unknown key {excerpt(key)}. {hint}")
         if name in result:
@@ -117,7 +117,7 @@ class Table(metaclass=_Explaining):
 
     @classmethod
     def _prepared(cls, arguments: Mapping[str, object]) -> AbstractContextManager[None]:
-        """The surroundings that the constructor's keyword `arguments` make for each other."""
+        """The validation context that the constructor's keyword `arguments` make for each other."""
         return nullcontext()
 
     @pydantic.model_validator(mode="before")

@@ -19,7 +19,7 @@ from pydantic_core import CoreSchema, core_schema
 from cablefx.expressions.names import LARGEST_NUMBER
 from cablefx.expressions.parse import parse
 from cablefx.geometry.domain import Location, SwcPoint
-from cablefx.model.validation import surroundings
+from cablefx.model.validation import validation_context
 from cablefx.support.errors import InputError, at, excerpt
 
 # The longest path that Linux takes is 4096 bytes.
@@ -82,7 +82,7 @@ def is_number(value: object) -> bool:
 def constant(value: object) -> float:
     """A finite number, or the value of an expression for one."""
     if isinstance(value, str):
-        return parse(value, surroundings().names, "").value
+        return parse(value, validation_context().names, "").value
     if not is_number(value):
         raise InputError(f"{excerpt(value)} is not a number. Give one.")
     try:
@@ -134,7 +134,7 @@ def path(value: object) -> str:
         )
     if not isinstance(value, os.PathLike):  # It was typed, perhaps on Windows.
         text = os.path.expanduser(str(text).strip().replace("\\", "/"))
-    return os.path.abspath(surroundings().folder / str(text))
+    return os.path.abspath(validation_context().folder / str(text))
 
 
 def location(value: object) -> Location:

@@ -32,7 +32,7 @@ from cablefx.support.errors import RunError, at
 from cablefx.support.stopwatch import Stopwatch
 
 
-class Audience:
+class Reporter:
     """Whoever follows a run. This one hears nothing, and never asks it to stop."""
 
     def say(self, *lines: str) -> None:
@@ -68,11 +68,11 @@ def naming_the_file(case: Case) -> AbstractContextManager[None]:
     return at(case.path) if case.path else nullcontext()
 
 
-def run(case: Case, policy: Policy, audience: Audience, watch: Stopwatch) -> Outcome:
+def run(case: Case, policy: Policy, reporter: Reporter, watch: Stopwatch) -> Outcome:
     """Solve a case into its folder. Nothing there changes until the case has proved valid."""
     with naming_the_file(case):
         require_writer(case.output)
-    with folder.held(case.comm, case.directory, audience.say) as confirm_folder:
+    with folder.held(case.comm, case.directory, reporter.say) as confirm_folder:
         refuse_unsafe(case, policy)
         earlier = find_earlier(case, policy)
         if earlier.finished and "data_sums" not in earlier.finished:
@@ -87,13 +87,13 @@ def run(case: Case, policy: Policy, audience: Audience, watch: Stopwatch) -> Out
             if earlier.finished:
                 return Outcome(earlier.finished)
             saved = earlier.checkpoint.on(discrete.system, keys) if earlier.checkpoint else None
-            audience.say(*description(discrete))
-            audience.warn(discrete.remarks.warnings)
+            reporter.say(*description(discrete))
+            reporter.warn(discrete.remarks.warnings)
             simulation = start(discrete, saved)
-        audience.warn(discrete.remarks.warnings)
-        audience.say(*method_lines(simulation), engine_line(simulation))
+        reporter.warn(discrete.remarks.warnings)
+        reporter.say(*method_lines(simulation), engine_line(simulation))
         if saved:
-            audience.say(f"resuming after step {simulation.step:,}")
+            reporter.say(f"resuming after step {simulation.step:,}")
             watch.add_earlier(saved.facts["seconds"])
 
         schedule = Schedule(case.comm, case.checkpoint, watch, earlier.save_cost)
@@ -103,13 +103,13 @@ def run(case: Case, policy: Policy, audience: Audience, watch: Stopwatch) -> Out
                 recorder = Recorder(simulation, keys)
             schedule.begin()
             stopped_by = _march(
-                simulation, recorder, schedule, confirm_folder, audience, watch, marks
+                simulation, recorder, schedule, confirm_folder, reporter, watch, marks
             )
             if stopped_by or (finer := simulation.finer()) is None:
                 break
             simulation = finer
-            audience.say(*method_lines(simulation))
-        audience.warn(discrete.remarks.warnings)
+            reporter.say(*method_lines(simulation))
+        reporter.warn(discrete.remarks.warnings)
         summary = summarise(simulation, watch.seconds()) | dict(marks)
         if stopped_by:
             summary |= _cost_facts(schedule)
@@ -151,13 +151,13 @@ def _march(
     recorder: Recorder,
     schedule: Schedule,
     confirm_folder: Callable[[], None],
-    audience: Audience,
+    reporter: Reporter,
     watch: Stopwatch,
     marks: Facts,
 ) -> str | None:
     """Step to the end, or until something asks to stop, and return what that was."""
     last = simulation.grid.steps
-    audience.progress(max(simulation.step, 0), last)
+    reporter.progress(max(simulation.step, 0), last)
     while True:
         try:
             with watch.phase("stepping"):
@@ -168,13 +168,13 @@ def _march(
             raise
         with watch.phase("output"):
             recorder.record(steps)
-            audience.progress(simulation.step, last)
+            reporter.progress(simulation.step, last)
             if simulation.is_finished:
                 confirm_folder()
                 recorder.close()
                 return None
             decision = schedule.decide(
-                simulation.step, simulation.state_bytes, audience.stop_signal()
+                simulation.step, simulation.state_bytes, reporter.stop_signal()
             )
             if decision.flush:
                 confirm_folder()
@@ -182,6 +182,6 @@ def _march(
             if decision.checkpoint:
                 facts = {**marks, **_cost_facts(schedule), "seconds": watch.seconds()}
                 recorder.save_checkpoint(facts)
-                if reason := schedule.saved(simulation.state_bytes, audience.stop_signal()):
+                if reason := schedule.saved(simulation.state_bytes, reporter.stop_signal()):
                     recorder.close()
                     return reason

@@ -12,7 +12,7 @@ from tolerance_draws import draw, error_of
 
 import cablefx
 from cablefx.output.restart.resume import Policy
-from cablefx.output.running import Audience, run
+from cablefx.output.running import Reporter, run
 from cablefx.support.stopwatch import Stopwatch
 
 # Sealed and uniform, so the mesh makes no error: w' + D^(1-κ) w = f.
@@ -222,7 +222,7 @@ def test_data_without_an_integral_are_refused(source, cause):
     assert cause in refusal(POINT, model={"source": source})
 
 
-class Impatient(Audience):
+class Impatient(Reporter):
     """Asks to stop after so many advances."""
 
     def __init__(self, advances):

@@ -8,7 +8,7 @@ from cablefx.api.calls import case_of_arguments, flags_as_arguments, policy_of_a
 from cablefx.model.case import Case
 from cablefx.model.equation import Equation
 from cablefx.model.scheme import Scheme
-from cablefx.output.running import Audience
+from cablefx.output.running import Reporter
 from cablefx.studies.sweeps.running import Sweep, run_sweep
 from cablefx.support.stopwatch import Stopwatch
 from cablefx.support.threads import one_thread
@@ -40,4 +40,4 @@ def sweep(
         case = replace(case, output=replace(case.output, directory=output))  # type: ignore[arg-type]
     with one_thread(), flags_as_arguments():
         wanted = None if output is None else policy
-        return run_sweep(case, vary, wanted, Audience(), Stopwatch(), keep_traces=True)
+        return run_sweep(case, vary, wanted, Reporter(), Stopwatch(), keep_traces=True)

@@ -11,7 +11,7 @@ from cablefx.model.output_settings import time_limit
 from cablefx.output.locking import folder
 from cablefx.output.restart import identity
 from cablefx.output.restart.resume import Policy
-from cablefx.output.running import Audience, naming_the_file
+from cablefx.output.running import Reporter, naming_the_file
 from cablefx.studies.sweeps import sharing
 from cablefx.studies.sweeps.combinations import Combination, combinations, shown
 from cablefx.studies.sweeps.records import Record, Row, notes_of, rows_of
@@ -48,7 +48,7 @@ def run_sweep(
     case: Case,
     vary: object,
     policy: Policy | None,
-    audience: Audience,
+    reporter: Reporter,
     watch: Stopwatch,
     *,
     keep_traces: bool,
@@ -62,18 +62,18 @@ def run_sweep(
     traces: dict[int, dict[str, Array]] = {}
     with ExitStack() as holding:
         if store and policy:
-            confirm_folder = holding.enter_context(folder.held(comm, case.directory, audience.say))
+            confirm_folder = holding.enter_context(folder.held(comm, case.directory, reporter.say))
             records = from_root(comm, lambda: store.earlier(policy))
         waiting = [run for run in runs if run.number not in records]
         with naming_the_file(case):
             alone = bool(waiting) and sharing.check(comm, waiting)
-        audience.say(_plan(len(runs), len(records), comm.size, alone=alone))
+        reporter.say(_plan(len(runs), len(records), comm.size, alone=alone))
         if store:
             confirm_folder()
             on_root(comm, lambda: store.begin(resumed=bool(records)))
 
-        must_stop = _stopper(case, audience, watch) if store else lambda: False
-        audience.progress(len(records), len(runs))
+        must_stop = _stopper(case, reporter, watch) if store else lambda: False
+        reporter.progress(len(records), len(runs))
         for solved in sharing.rounds(comm, waiting, must_stop, alone=alone):
             mine = [solved] if solved and (alone or comm.rank == 0) else []
             records |= _from_all(case, {one.number: one.record for one in mine})
@@ -84,7 +84,7 @@ def run_sweep(
                 on_root(comm, partial(_add, store, records, texts or []))
             else:
                 traces |= _from_all(case, done)
-            audience.progress(len(records), len(runs))
+            reporter.progress(len(records), len(runs))
 
         rows = rows_of(runs, records)
         finished = [run for run, row in zip(runs, rows, strict=True) if row["status"] == "done"]
@@ -128,10 +128,10 @@ def _plan(count: int, finished: int, ranks: int, *, alone: bool) -> str:
     return ", ".join(parts)
 
 
-def _stopper(case: Case, audience: Audience, watch: Stopwatch) -> Callable[[], bool]:
+def _stopper(case: Case, reporter: Reporter, watch: Stopwatch) -> Callable[[], bool]:
     walltime = case.checkpoint.walltime
     seconds = _WORKING_SHARE * time_limit(walltime) if walltime else math.inf
-    return lambda: bool(audience.stop_signal()) or watch.elapsed > seconds
+    return lambda: bool(reporter.stop_signal()) or watch.elapsed > seconds
 
 
 def _from_all[T](case: Case, mine: dict[int, T]) -> dict[int, T]:

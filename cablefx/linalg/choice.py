@@ -37,7 +37,7 @@ _PREFIXES = ("ksp_", "pc_", "mg_", "mat_mumps", "mat_superlu", "sub_", "redundan
 
 @dataclass(frozen=True)
 class Layout:
-    """All that the choice depends on.
+    """The facts about a mesh and a machine that decide which linear solver is used.
 
     Attributes:
         dim, degree: Of the cells and of the elements.
@@ -54,13 +54,13 @@ class Layout:
 
 
 def factor_bytes(layout: Layout) -> float:
-    """Roughly the memory of one Cholesky factorisation: the fill of nested dissection."""
+    """Estimate the bytes of one Cholesky factor, from the fill of nested dissection."""
     n = float(layout.unknowns)
     return (200 * n, 42 * n * math.log2(n + 1), 110 * n ** (4 / 3))[layout.dim - 1]
 
 
 def solver_bytes(layout: Layout, solves: int) -> float:
-    """Roughly the memory of the default solver, beside its matrix."""
+    """Estimate the bytes that the default linear solver needs beside its matrix."""
     match solver := default_solver(layout, solves):
         case "multigrid" | "gamg":
             return _BYTES_PER_UNKNOWN[solver] * layout.unknowns
@@ -70,7 +70,7 @@ def solver_bytes(layout: Layout, solves: int) -> float:
 
 
 def default_solver(layout: Layout, solves: int) -> SolverName:
-    """The first rule that applies decides. A factor may take half of the memory."""
+    """Choose the linear solver for so many `solves`. A factor may take half of the memory."""
     n = layout.unknowns
     factor = factor_bytes(layout)
     fits_every_rank = factor * layout.ranks < layout.memory / 2
@@ -94,7 +94,7 @@ def _without_lattice(layout: Layout) -> SolverName:
 
 
 def method_of(solver: SolverName, layout: Layout, solves: int) -> Method:
-    """One of `SOLVERS`, tuned."""
+    """The PETSc options of a named linear solver, tuned for the `layout`."""
     match solver:
         case "multigrid":
             fallback = method_of(_without_lattice(layout), layout, solves)
@@ -118,7 +118,7 @@ def _cholesky(layout: Layout, solves: int) -> Options:
 
 
 def _multigrid(degree: int) -> Options:
-    """CG around one V-cycle.
+    """The PETSc options for conjugate gradients, preconditioned by one multigrid V-cycle.
 
     The smoother divides each row by the sum of its magnitudes. That puts the eigenvalues in (0, 1]
     for any coefficients, so none need be estimated; the rough modes lie above about 0.18.
@@ -137,7 +137,7 @@ def _multigrid(degree: int) -> Options:
 
 
 def choose_method(layout: Layout, solves: int, user: Options) -> Method:
-    """The default, under the user's options, under those in PETSC_OPTIONS."""
+    """The default linear solver, overridden by the `user`'s options and then by PETSC_OPTIONS."""
     given = {key.lstrip("-"): value for key, value in user.items()}
     given |= {k: v for k, v in PETSc.Options().getAll().items() if k.startswith(_PREFIXES)}
     asked = given.get("pc_type")

@@ -37,13 +37,13 @@ _NO_ABSOLUTE_TOLERANCE = 1e-300
 
 
 def solve_dense(coupling: Array, matrices: Array, rhs: Array) -> Array:
-    """Solve for small dense `matrices`, as (i, row, column)."""
+    """Solve the coupled first steps for small dense `matrices`, given as (i, row, column)."""
     system = np.einsum("inj,iab->najb", coupling, matrices).reshape(rhs.size, rhs.size)
     return np.linalg.solve(system, rhs.ravel()).reshape(rhs.shape)
 
 
 def solve_by_lu(coupling: Array, matrices: Sequence[Matrix], fixed: Array, rhs: Array) -> Array:
-    """Factorise the whole system. The result is 0 at this rank's `fixed` unknowns."""
+    """Solve the coupled first steps by one LU factorisation, with 0 at the `fixed` unknowns."""
     steps = len(rhs)
     fixed_rows = (steps * fixed[:, None] + np.arange(steps)).ravel()
     whole = _assemble(coupling, matrices, fixed_rows)
@@ -56,7 +56,7 @@ def solve_by_lu(coupling: Array, matrices: Sequence[Matrix], fixed: Array, rhs: 
 
 
 def _assemble(coupling: Array, matrices: Sequence[Matrix], fixed_rows: Array) -> Matrix:
-    """Σ_i A_i ⊗ coupling[i]. Each unknown's steps lie side by side, and so stay on its rank."""
+    """Assemble Σ_i A_i ⊗ coupling[i]. Each unknown's steps are adjacent, so stay on its rank."""
     from scipy import sparse
 
     steps = coupling.shape[1]
@@ -80,7 +80,7 @@ def _assemble(coupling: Array, matrices: Sequence[Matrix], fixed_rows: Array) ->
 
 @dataclass(frozen=True, eq=False)
 class _Preconditioned:
-    """The coupled operator, followed by a solve of each step, as a matrix for PETSc."""
+    """The coupled first steps' operator, then a solve of each step, as a matrix for PETSc."""
 
     coupling: Array
     matrices: Sequence[Matrix]
@@ -97,7 +97,7 @@ class _Preconditioned:
 def solve_by_gmres(
     coupling: Array, matrices: Sequence[Matrix], step: Callable[[Array], Array], rhs: Array
 ) -> Array:
-    """Precondition with `step`, the solve of an ordinary step, and factorise nothing else."""
+    """Solve the coupled first steps by GMRES, preconditioned by an ordinary `step`'s solve."""
     comm = matrices[0].petsc.comm
     sizes = (rhs.size, PETSc.DETERMINE)
     context = _Preconditioned(coupling, matrices, step)

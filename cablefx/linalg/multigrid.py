@@ -27,7 +27,7 @@ _NEARLY_EVEN = 2**0.5
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Where the unknowns lie.
+    """The even lattice of points on which a built-in shape's unknowns lie.
 
     Attributes:
         points: How the ranks share the lattice.
@@ -41,7 +41,7 @@ class Lattice:
 
 
 def level_counts(counts: Sequence[int], size: Sequence[float]) -> list[tuple[int, ...]]:
-    """The number of points along each axis on each level, from the finest."""
+    """The number of lattice points along each axis on each multigrid level, from the finest."""
     levels = [tuple(counts)]
     while math.prod(levels[-1]) > _COARSEST or len(levels) == 1:
         finer = levels[-1]
@@ -54,7 +54,7 @@ def level_counts(counts: Sequence[int], size: Sequence[float]) -> list[tuple[int
 
 
 def interpolations(comm: Comm, lattice: Lattice) -> Iterator[PETSc.Mat]:
-    """The matrix from each level to the next finer one, beginning with the finest."""
+    """The matrices that interpolate each multigrid level to the next finer, finest first."""
     fine = lattice.points
     indices = lattice.indices()
     for counts in level_counts(fine.counts, lattice.size)[1:]:
@@ -69,7 +69,7 @@ def interpolations(comm: Comm, lattice: Lattice) -> Iterator[PETSc.Mat]:
 def _interpolation(
     comm: Comm, indices: list[Array], fine_counts: Sequence[int], coarse: Blocks
 ) -> PETSc.Mat:
-    """Each fine point takes from the corners of the coarse cube that holds it."""
+    """The matrix that gives each fine point a value from the corners of its coarse cube."""
     rows = len(indices[0])
     # Along each axis: for each fine index, the two coarse indices around it, and their weights.
     around = []

@@ -32,7 +32,7 @@ class OrthonormalSet:
 
     @property
     def vectors(self) -> Array:
-        """The vectors so far, as (vector, this rank's unknown)."""
+        """The orthonormal vectors added so far, as (vector, this rank's unknown)."""
         return self._storage[: self.size]
 
     def express(self, vector: Array, known: Array | None = None) -> Array:

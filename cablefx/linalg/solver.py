@@ -34,7 +34,7 @@ _prefixes = (f"cablefx{number}_" for number in itertools.count())
 
 @dataclass(frozen=True)
 class Method:
-    """How to solve.
+    """A way to solve linear systems with PETSc.
 
     Attributes:
         options: PETSc's.
@@ -127,7 +127,7 @@ class LinearSolver:
         return ksp
 
     def replace(self, matrix: Matrix) -> None:
-        """Take the entries of another matrix on the same space. An ordering is kept."""
+        """Solve with another matrix of the same sparsity from now on, keeping any ordering."""
         matrix.petsc.copy(self.matrix.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         self.matrix.petsc.scale(matrix.unit / self.matrix.unit)
         if self._method.lattice:  # Its coarse matrices are ours to make.
@@ -135,7 +135,7 @@ class LinearSolver:
             self._start(self._method)
 
     def describe(self) -> str:
-        """The method, in PETSc's words."""
+        """Name the linear solver and its preconditioner as PETSc does."""
         return self._description
 
     def _describe(self) -> str:
@@ -176,7 +176,7 @@ class LinearSolver:
         return bool(self._method.lattice) and self._ksp.getType() == "cg" and is_natural
 
     def _solve(self, b: Array, guess: Array | None) -> tuple[Array, float]:
-        """The solution, and the unit in which PETSc saw `b`."""
+        """Solve A x = b. Return x, and the factor by which `b` was divided for PETSc."""
         use_guess = self.is_iterative and guess is not None
         load_unit = unit_of(self.comm, b) if self.is_iterative else 1.0  # Its norms square b.
         unit = load_unit / self.matrix.unit
@@ -213,7 +213,7 @@ class LinearSolver:
         )
 
     def _check(self, b: Array, x: Array) -> None:
-        """PETSc takes one application of any preconditioner for a solution, so test one."""
+        """Refuse an `x` that misses A x = b: PETSc takes any preconditioner alone for exact."""
         size = largest(self.comm, self.matrix.diagonal() * x) + largest(self.comm, b)
         self._is_trusted = size > 0
         if largest(self.comm, b - self.matrix @ x) > _EXACT * size:

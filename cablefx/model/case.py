@@ -75,7 +75,7 @@ class Case:
 
     @property
     def directory(self) -> Path:
-        """Where the results go."""
+        """The folder that the case's results go to."""
         default = Path("results", self.path.stem if self.path else "case")
         return Path(self.output.directory or os.path.abspath(default))
 
@@ -98,7 +98,7 @@ def check_column_names(problem: Equation) -> None:
 def tables(
     case: Case, material: Material | None = None, exponents: tuple[float, ...] | None = None
 ) -> dict[str, Plain]:
-    """The case with its defaults filled in. The other arguments add those that need the mesh."""
+    """The case as a case file's tables with all defaults. A `material` adds those of the mesh."""
     problem = case.problem
     scheme = case.scheme
     own = problem.own_tables(material)
@@ -143,7 +143,7 @@ def tables(
 
 
 def plain(value: object) -> Plain:
-    """A value as TOML and JSON hold it."""
+    """Convert a value to the types that TOML and JSON hold."""
     if isinstance(value, str | int | float):
         return value
     if isinstance(value, SwcPoint):

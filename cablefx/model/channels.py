@@ -34,7 +34,7 @@ Formula = Annotated[float | str, Check(_formula)]
 
 @validated(kw_only=True)
 class Gate(Table):
-    """A share x that multiplies its channel's conductance by x^`power`.
+    """An ion channel's gate: a share x that multiplies the conductance by x^`power`.
 
     Attributes:
         alpha, beta: The rates of opening and closing per ms, as expressions in v.
@@ -57,7 +57,7 @@ class Gate(Table):
         return {key: formula for key, formula in given.items() if formula is not None}
 
     def kinetics(self, key: str, names: Mapping[str, Node]) -> Kinetics:
-        """The gate under `key`, given the `names` of expressions."""
+        """Parse the gate's formulas into functions of the voltage. Messages call it `key`."""
         functions = {}
         for name, given in self._formulas.items():
             with at(f"{key}.{name}"):
@@ -67,7 +67,7 @@ class Gate(Table):
 
 
 def _density(value: object) -> float | str:
-    """A number that is not negative, or the text of an expression that varies over the cell."""
+    """Validate a channel's density: a number from 0 up, or an expression that varies in space."""
     if isinstance(value, str):
         names = {**ON_A_NEURON, **validation_context().names}
         if parse(value, names, tuple(ON_A_NEURON)).variables:
@@ -85,7 +85,7 @@ def _densities(value: object) -> float | str | dict[str, float | str]:
 
 
 def named_tables(given: object) -> object:
-    """Tables under names that can stand in a message."""
+    """Validate a table of channels or gates, whose names must be fit to stand in a message."""
     tables = by_name(given)
     if not isinstance(tables, dict):
         raise InputError(
@@ -104,7 +104,7 @@ def named_tables(given: object) -> object:
 
 @validated(kw_only=True)
 class Channel(Table):
-    """The outward current density conductance × Π gate^power × (v - reversal).
+    """An ion channel, with the outward current density conductance × Π gate^power × (v - reversal).
 
     Attributes:
         conductance: S/cm²: a number, an expression, or a table of those by region. A region that
@@ -122,7 +122,7 @@ class Channel(Table):
     )
 
     def densities(self, names: Mapping[str, Node]) -> dict[str, Node]:
-        """The conductance by region, perhaps with a "default"."""
+        """The channel's conductance by region, perhaps with a "default" for the others."""
         given = self.conductance
         table = given if isinstance(given, Mapping) else {"default": given}
         return {

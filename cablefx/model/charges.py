@@ -14,7 +14,7 @@ _DELTA = re.compile(r"(?:\b|(?<=\d))(?:dirac\w*|delta|δ)\s*\(", re.IGNORECASE)
 
 @validated(kw_only=True)
 class PointCharge(Table):
-    """c u = charge × δ(x - at) at t = 0. On a neuron it is in pC, and adds to the resting state."""
+    """An initial value c u = charge × δ(x - at). On a neuron it is in pC, and adds to rest."""
 
     at: Point
     charge: Annotated[float, Check(constant)] = 1.0
@@ -41,7 +41,7 @@ def _initial(value: object) -> GivenInitial:
 
 
 def _is_charge(value: object) -> bool:
-    """Tells a charge from a table by region, in which one region may have either key's name."""
+    """Whether a table is a point charge, and not one by region with a region of a key's name."""
     if not isinstance(value, Mapping):
         return isinstance(value, PointCharge)
     table = {str(key).strip().casefold(): item for key, item in value.items()}

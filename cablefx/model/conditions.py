@@ -17,7 +17,7 @@ from cablefx.tables.units import Quantity
 
 @validated()
 class Robin(Table):
-    """a ∂u/∂n + coefficient × (u - value) = 0. The value is 0, or rest, by default."""
+    """The condition a ∂u/∂n + coefficient × (u - value) = 0. The default value is 0, or rest."""
 
     coefficient: NonnegativeProfile
     value: Level | None = None
@@ -44,7 +44,7 @@ class Condition(Table):
 
     @property
     def kind(self) -> str:
-        """The key that is given."""
+        """Which condition this is: "value", "gradient", "current" or "robin"."""
         return next(key for key in self.field_names() if getattr(self, key) is not None)
 
 
@@ -62,7 +62,7 @@ ColumnName = Annotated[str | int, Check(_column)]
 
 @validated(kw_only=True)
 class Electrode(Table):
-    """A place at which some `quantity` is imposed, perhaps by a protocol in a file.
+    """A place at which a current or a voltage is imposed, perhaps by a protocol in a file.
 
     Attributes:
         column: Which of the file's columns to take: its name, or its number from 1.
@@ -85,7 +85,7 @@ class Electrode(Table):
                 given_units(self.units, self.quantity)
 
     def read(self, *, convert_units: bool) -> Protocol:
-        """Read the file, into ms, nA and mV if `convert_units`."""
+        """Read the electrode's protocol file, into ms, nA and mV if `convert_units`."""
         path = Path(str(self.file))
         return read_protocol(
             path, self.quantity, column=self.column, units=self.units, convert_units=convert_units

@@ -33,7 +33,7 @@ def is_ufl(value: object) -> bool:
 
 
 def arguments_of(function: Callable[..., object]) -> Arguments:
-    """What a Python function takes. It is x, and then t, unless it names t first."""
+    """Which of x and t a user's function takes, in order: x first, unless it names t first."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (ValueError, TypeError):  # Built-in functions need not tell.
@@ -71,7 +71,7 @@ def _ufl_number(value: ufl.core.expr.Expr) -> float:
 
 
 def signal(value: object) -> GivenSignal:
-    """A number, an expression, a UFL constant or a function of t."""
+    """Validate data that vary in time: a number, an expression, a UFL constant or a function."""
     if is_ufl(value):
         _ufl_number(value)
         # Not the number itself: a Constant may get a new value between solves.
@@ -84,7 +84,7 @@ def signal(value: object) -> GivenSignal:
 
 
 def profile(value: object, item: Callable[[object], object] | None = None) -> GivenProfile:
-    """A number, an expression, UFL or a function of x; or a table of them by region.
+    """Validate data that vary in space: a number, expression, UFL or function, perhaps by region.
 
     Args:
         item: A further check of each number.
@@ -109,7 +109,7 @@ def _single_profile(value: object, item: Callable[[object], object] | None) -> G
 
 
 def data(value: object, words: tuple[str, ...] = ()) -> GivenData:
-    """A function of space and time in any form, or one of some special `words`."""
+    """Validate data that vary in space and time, in any form, or one of some special `words`."""
     if isinstance(value, str):
         word = value.strip().casefold()
         return word if word in words else _formula(value, "xyzt")
@@ -134,7 +134,7 @@ def _check_sign(number: object, *, may_be_zero: bool) -> None:
 
 
 def positive_profile(value: object) -> GivenProfile:
-    """A profile whose numbers are positive."""
+    """Validate data that vary in space, and refuse any plain number that is not positive."""
     return profile(value, partial(_check_sign, may_be_zero=False))
 
 

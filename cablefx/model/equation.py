@@ -35,7 +35,7 @@ _HIGHEST_POWER = 100
 
 
 def one_or_more(tables: object) -> object:
-    """A single table may stand for a list of one."""
+    """Wrap a single table in a list, since users may give one where a list is expected."""
     return [tables] if isinstance(tables, Mapping | Table) else tables
 
 
@@ -68,7 +68,7 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """The coefficients on some domain.
+    """The equation's coefficients on one domain.
 
     Attributes:
         rest: The value towards which the leak pulls u.
@@ -98,7 +98,7 @@ class _Orders(Table):
 
 
 def names_in(arguments: Mapping[str, object], kind: "type[Equation]") -> dict[str, Node]:
-    """The names for expressions, read ahead of the other arguments of a problem."""
+    """The names that a problem's expressions may use, read ahead of its other arguments."""
     parameters = _parameters(arguments.get("parameters", {}))
     mu = None if kind.default_mu is None else arguments.get("mu", kind.default_mu)
     with at("model.mu"):
@@ -203,7 +203,7 @@ class Equation(Table):
 
     @property
     def orders(self) -> tuple[float, float]:
-        """γ and κ."""
+        """The fractional orders γ and κ."""
         return self.gamma, self.kappa or self.gamma
 
     @property
@@ -235,13 +235,13 @@ class Equation(Table):
         }
 
     def exact_powers(self) -> dict[float, Node] | None:
-        """The ψ_p by p, if the exact solution is an expression of the form Σ t^p ψ_p(x)."""
+        """Each power p with its ψ_p, if the exact solution is an expression Σ t^p ψ_p(x)."""
         if isinstance(self.exact, str):
             return power_terms(parse(self.exact, self.names()))
         return power_terms(number(self.exact)) if isinstance(self.exact, float) else None
 
     def exact_modes(self) -> list[tuple[Modes, Node]] | None:
-        """The g and ψ, if the exact solution is an expression Σ g(t) ψ(x) with sums of modes g."""
+        """The pairs (g, ψ), if the exact solution is Σ g(t) ψ(x) with each g a sum of modes."""
         return mode_terms(parse(self.exact, self.names())) if isinstance(self.exact, str) else None
 
     def derived_powers(self) -> list[float] | None:
@@ -264,24 +264,24 @@ class Equation(Table):
         return self.is_manufactured if powers is None else starting.keeps_order(powers)
 
     def voltage_clamps(self) -> tuple[Clamp, ...]:
-        """The clamps, of which a plain problem has none."""
+        """The problem's voltage clamps, which only a neuron has."""
         return ()
 
     def ion_channels(self) -> Mapping[str, Channel]:
-        """The channels by name, which only a neuron has."""
+        """The problem's ion channels by name, which only a neuron has."""
         return {}
 
     def all_synapses(self) -> tuple[Synapse, ...]:
-        """The synapses, which only a neuron has."""
+        """The problem's synapses, which only a neuron has."""
         return ()
 
     @property
     def is_active(self) -> bool:
-        """Whether there are channels or synapses."""
+        """Whether the problem has ion channels or synapses."""
         return bool(self.ion_channels() or self.all_synapses())
 
     def voltage_range(self) -> tuple[float, float]:
-        """The mV between which gates and synapses must be sound: the usual, and all reversals."""
+        """The range in mV on which gates and synapses are checked. It spans all reversals."""
         reversals = [channel.reversal for channel in self.ion_channels().values()]
         reversals += [synapse.reversal for synapse in self.all_synapses()]
         return min((*USUAL_VOLTAGES, *reversals)), max((*USUAL_VOLTAGES, *reversals))
@@ -301,15 +301,15 @@ class Equation(Table):
 
     @abstractmethod
     def domain_key(self) -> Hashable | None:
-        """Equal for problems that have the same domain; None if that cannot be known."""
+        """A cache key that is equal for problems with the same domain; None if unknown."""
 
     @abstractmethod
     def build_domain(self) -> Domain:
-        """Read or make the mesh."""
+        """Read or make the problem's mesh, with its regions and boundaries."""
 
     @abstractmethod
     def material(self, domain: Domain) -> Material:
-        """The coefficients on the problem's domain."""
+        """The equation's coefficients on the problem's `domain`."""
 
     @abstractmethod
     def own_tables(self, material: Material | None) -> dict[str, dict[str, object]]:
@@ -321,4 +321,4 @@ class Equation(Table):
 
     @abstractmethod
     def describe(self, domain: Domain, material: Material, measure: float) -> tuple[str, str]:
-        """For the user: the model's constants, and the size of its domain."""
+        """Describe the model's constants and the size of its domain to the user."""

@@ -32,7 +32,7 @@ def _interval(value: object) -> tuple[float, float]:
 
 
 def _dotted(table: object) -> dict[str, object]:
-    """A table by dotted keys. TOML makes tables within tables of those that have no quotes."""
+    """Flatten nested tables to dotted keys, which TOML nests unless they are in quotes."""
 
     def leaves(key: str, value: object) -> Iterator[tuple[str, object]]:
         if isinstance(value, Mapping):
@@ -54,7 +54,7 @@ def _dotted(table: object) -> dict[str, object]:
 
 
 def _settings(table: object) -> dict[str, object]:
-    """Keys with their values. Paths are made absolute, so that they hold wherever they are used."""
+    """Validate the keys that a recording sets, and make their paths absolute."""
 
     def settled(key: str, value: object) -> object:
         if isinstance(value, Mapping):
@@ -93,7 +93,7 @@ _Samples = Annotated[Array, Check(_samples)]
 
 @validated(kw_only=True)
 class Fitting(Table):
-    """The keys under [fit].
+    """What a fit varies, and how it searches: the keys under [fit].
 
     Attributes:
         vary: The bounds of each key or parameter. The case's own value is the first guess.

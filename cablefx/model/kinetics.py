@@ -25,13 +25,13 @@ _ALLOWED = {
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:
-    """x' = alpha (1 - x) - beta x, or x' = (steady - x)/tau, by which two `functions` there are."""
+    """A gate's law: x' = alpha (1 - x) - beta x or x' = (steady - x)/tau, by its `functions`."""
 
     key: str
     functions: dict[str, OfVoltage]
 
     def __call__(self, v: Array) -> tuple[Array, Array]:
-        """The steady values, and the rates per ms. Both are NaN where the gate is malformed."""
+        """The gate's steady values and rates per ms at `v`. Both are NaN where it is malformed."""
         values = {name: function(v) for name, function in self.functions.items()}
         with np.errstate(all="ignore"):
             if "tau" in values:
@@ -67,7 +67,7 @@ class Kinetics:
 
 
 def _is_sound(steady: Array, rate: Array) -> bool:
-    """The test of every step, so it makes no arrays. A NaN fails it."""
+    """Whether all steady values lie in [0, 1], and all rates are positive and finite."""
     if not steady.size:
         return True
     return bool(steady.min() >= 0 and steady.max() <= 1 and rate.min() > 0 and rate.max() < np.inf)
@@ -83,5 +83,5 @@ def refuse_poles(key: str, function: OfVoltage, low: float, high: float) -> None
 
 
 def shown(value: float) -> str:
-    """A wrong value, for a message."""
+    """Format a gate's wrong value for a message. NaN reads as "undefined"."""
     return "undefined" if np.isnan(value) else f"{value:.6g}"

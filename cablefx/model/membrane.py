@@ -20,7 +20,7 @@ _FAR = 2.0**17  # µm, beyond any cell.
 
 
 def _entry(value: object) -> float | str:
-    """A positive number, or the text of an expression that varies over the cell."""
+    """Validate a membrane property: a positive number, or an expression that varies in space."""
     if isinstance(value, str):
         names = {**ON_A_NEURON, **validation_context().names}
         if parse(value, names, tuple(ON_A_NEURON)).variables:
@@ -36,7 +36,7 @@ def _property(value: object) -> float | str | dict[str, float | str]:
 
 
 def _turn(node: Node) -> float | None:
-    """Where a comparison changes, if both its sides are linear in the distance."""
+    """The distance at which a comparison changes, if both its sides are linear in the distance."""
     if node.op not in ("<", "<=") or node.variables != {"distance"}:
         return None
     gap = add(node.args[0], negate(node.args[1]))
@@ -57,7 +57,7 @@ Property = Annotated[float | str | Mapping[str, float | str], Check(_property)]
 
 @validated(kw_only=True)
 class Membrane(Table):
-    """Each of the first four is a number, an expression, or a table of those by region.
+    """A neuron's passive properties. rm, cm, ra and spines may be expressions, or by region.
 
     Attributes:
         rm: Ω cm².
@@ -78,7 +78,7 @@ class Membrane(Table):
     reference_time: Positive | None = None
 
     def key(self, names: Mapping[str, Node]) -> Hashable:
-        """Equal for membranes with the same coefficients, given the `names` of expressions."""
+        """A cache key that is equal for membranes with the same coefficients."""
         return tuple(tuple(self._table(key, names).items()) for key in _PROPERTIES)
 
     def jumps(self, names: Mapping[str, Node]) -> tuple[float, ...]:
@@ -89,7 +89,7 @@ class Membrane(Table):
     def on(
         self, regions: Sequence[Group], areas: Mapping[int, float], names: Mapping[str, Node]
     ) -> Passive:
-        """The properties of a cell that has these membrane `areas`, by SWC type."""
+        """The passive properties of a cell that has these membrane `areas`, by SWC type."""
         rm, cm, ra, spines = (self._by_type(key, regions, areas, names) for key in _PROPERTIES)
         return Passive(rm, cm, ra, spines, areas)
 

@@ -82,7 +82,7 @@ class Shape(Table):
         self._settle("cell", self.cell or kinds[0])
 
     def _settle_origin(self) -> None:
-        """Zeros become the default, so that a run resumes with or without them."""
+        """Treat an origin of zeros as not given, so that a run resumes with or without it."""
         origin = self.origin or ()
         for start, size, cells in zip(origin, self.size, self.cells, strict=True):
             if abs(start) > _FARTHEST_IN_CELLS * size / cells:
@@ -93,11 +93,11 @@ class Shape(Table):
         self._settle("origin", origin if any(origin) else None)
 
     def key(self) -> Hashable:
-        """Equal for shapes that give the same domain."""
+        """A cache key that is equal for shapes that give the same domain."""
         return self.origin, self.size, self.cells, self.cell
 
     def build(self) -> Domain:
-        """Make the mesh."""
+        """Mesh the interval, rectangle or box."""
         return block(self.comm, self.size, self.cells, str(self.cell), self.origin)
 
 
@@ -132,11 +132,11 @@ class MeshFile(Table):
         return Path(self.file).suffix.lower()
 
     def key(self) -> Hashable | None:
-        """Equal for files that give the same domain. None for those that may include others."""
+        """A cache key from the mesh file's content; None if it may include other files."""
         return (digest(self.comm, self.file), self.scale) if self._suffix == ".msh" else None
 
     def build(self) -> Domain:
-        """Read the mesh. The readers are imported here, since most runs need neither."""
+        """Read the mesh file. The readers are imported here, since most runs need none."""
         if self._suffix == ".xdmf":
             from cablefx.geometry.files.xdmf import read_xdmf
 

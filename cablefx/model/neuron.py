@@ -34,7 +34,7 @@ _POINTWISE = {"x", "y", "z", "radius"}
 
 
 def _regions(given: object) -> tuple[str, ...] | None:
-    """Names or SWC types, as text. A single one may stand for a list, and none is the default."""
+    """Validate one or more regions of a cell, and return their names or SWC types as text."""
     items = list(given) if isinstance(given, list | tuple) else [given]
     for item in items:
         if isinstance(item, bool) or not isinstance(item, str | int | np.integer):
@@ -135,11 +135,11 @@ class Neuron(Equation):
                 gate.kinetics(key, names).check(*self.voltage_range())
 
     def ion_channels(self) -> Mapping[str, Channel]:
-        """The channels."""
+        """The neuron's ion channels, by name."""
         return self.channels
 
     def all_synapses(self) -> tuple[Synapse, ...]:
-        """The synapses."""
+        """The neuron's synapses, whether they follow events or a formula."""
         return self.synapses
 
     def _jumps(self) -> tuple[float, ...]:
@@ -149,15 +149,15 @@ class Neuron(Equation):
         return tuple(sorted({*self.membrane.jumps(names), *jumps_of(densities)}))
 
     def voltage_clamps(self) -> tuple[Clamp, ...]:
-        """The clamps."""
+        """The neuron's voltage clamps."""
         return self.clamps
 
     def ranks(self) -> Comm:
-        """The ranks that were given."""
+        """The MPI ranks that share the neuron's mesh."""
         return self.comm
 
     def _added_nodes(self) -> tuple[Location, ...]:
-        """The electrodes and charges that need a node."""
+        """The places of the electrodes, synapses and charges that need a node in the mesh."""
         places = [electrode.at for electrode in (*self.stimuli, *self.clamps)]
         places += [synapse.at for synapse in self.synapses]
         places += [charge.at for charge in self.initial_charges]
@@ -167,7 +167,7 @@ class Neuron(Equation):
 
     @property
     def merges(self) -> bool:
-        """Whether elements span points: by default, unless the degree or the data need them."""
+        """Whether an element may span several traced points, as it does where the data allow."""
         if self.merge is not None:
             return self.merge
         densities = [channel.conductance for channel in self.channels.values()]
@@ -186,7 +186,7 @@ class Neuron(Equation):
         return callable(given)
 
     def domain_key(self) -> Hashable:
-        """The file decides, with the electrodes and whatever sets the length of the elements."""
+        """A cache key for the cell's mesh: its file, added nodes and elements' lengths."""
         with at("mesh"):
             content = digest(self.comm, self.file)
         lengths = self.max_length or self.membrane.key(self.names())
@@ -236,7 +236,7 @@ class Neuron(Equation):
         )
 
     def own_tables(self, material: Material | None) -> dict[str, dict[str, object]]:
-        """The file and the membrane."""
+        """The neuron's keys under [mesh] and [membrane], and its default initial value."""
         keys = ("file", "scale", "max_length", "merge", "min_radius", "omit")
         mesh = {key: getattr(self, key) for key in keys}
         membrane = dict(vars(self.membrane))
@@ -245,7 +245,7 @@ class Neuron(Equation):
         return {"model": {"initial": self.membrane.rest}, "mesh": mesh, "membrane": membrane}
 
     def describe(self, domain: Domain, material: Material, measure: float) -> tuple[str, str]:
-        """The orders with the reference time, and the membrane's area."""
+        """Describe the orders, the reference time and the membrane's area to the user."""
         constants = (
             f"{self._described_orders()}, "
             f"rest = {material.rest:g} mV, reference time = {material.reference_time:.6g} ms"

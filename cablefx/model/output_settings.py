@@ -27,7 +27,7 @@ def _plain(text: str) -> str:
 
 
 def seconds(text: str) -> float:
-    """The length of "3h50min", "90s", or Slurm's "h:m:s" and "days-h[:m[:s]]"."""
+    """Convert a duration to seconds: "3h50min", "90s", or Slurm's "h:m:s" and "days-h[:m[:s]]"."""
     plain = _plain(text)
     parts = []
     if clock := _WITH_DAYS.fullmatch(f"0-{plain}" if _CLOCK.fullmatch(plain) else plain):
@@ -69,7 +69,7 @@ def _limit(value: object) -> str:
 
 
 def _interval(value: object) -> int | str:
-    """Wall time, or a number of steps."""
+    """Validate the interval between checkpoints: a wall time, or a number of steps."""
     if isinstance(value, str) and not value.strip().isdigit():
         return _duration(value)
     count = constant(value)
@@ -93,7 +93,7 @@ class Output(Table):
 
 @validated()
 class Checkpointing(Table):
-    """A checkpoint is written `every` so long or so many steps, and last before `walltime`."""
+    """When to save a run: `every` so long or so many steps, and last before `walltime`."""
 
     section = "checkpoint"
 
@@ -102,7 +102,7 @@ class Checkpointing(Table):
 
 
 def assumptions(wanted: Checkpointing) -> list[str]:
-    """How a walltime was read, if it could mean something else."""
+    """A note on how `checkpoint.walltime` was read, if it could mean something else."""
     short = _MINUTES.fullmatch(_plain(wanted.walltime or ""))
     if not short:
         return []

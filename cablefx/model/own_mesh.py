@@ -25,7 +25,7 @@ class OwnMesh:
 
     @staticmethod
     def of(given: object, cell_tags: object, facet_tags: object) -> "OwnMesh":
-        """From a mesh, or from the `MeshData` of DOLFINx's gmsh reader, whose tags then serve."""
+        """Wrap a DOLFINx mesh, or the `MeshData` of its gmsh reader with the tags in that."""
         mesh = given
         tags = {"cell_tags": cell_tags, "facet_tags": facet_tags}
         names = {}
@@ -49,14 +49,14 @@ class OwnMesh:
         return comm
 
     def key(self) -> Hashable:
-        """Equal for the same mesh, as long as nobody has moved its nodes or changed its tags."""
+        """A cache key for the user's mesh, which changes if its nodes or its tags do."""
         content = hashlib.sha256(np.ascontiguousarray(self.mesh.geometry.x))
         for table in self.tags:
             content.update(np.append(table.dim, [table.indices, table.values]))
         return id(self.mesh), content.digest(), tuple(self.names.items())
 
     def build(self) -> Domain:
-        """The domain. Without tags on its boundary, that is named by the bounding box's sides."""
+        """Make a domain of the user's mesh. An untagged boundary is named by its box's sides."""
         domain = tagged(self.mesh, self.tags, dict(self.names))
         if domain.boundaries:
             return domain

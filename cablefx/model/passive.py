@@ -32,7 +32,7 @@ LARGEST = 1e30
 
 @dataclass(frozen=True)
 class ByType:
-    """One property under its `key`: its formula for each SWC type, and any default of its table."""
+    """One passive property of a cell: its formula for each SWC type, and any default."""
 
     key: str
     nodes: Mapping[int, Node]
@@ -40,19 +40,19 @@ class ByType:
 
     @property
     def varies(self) -> bool:
-        """Whether it changes within some region."""
+        """Whether the property changes within some region."""
         return any(node.variables for node in self.nodes.values())
 
     @property
     def number(self) -> float | None:
-        """Its value, if it has just one."""
+        """The property's value, if it is one number on the whole cell."""
         values = {node.value for node in self.nodes.values()}
         return values.pop() if len(values) == 1 and not self.varies else None
 
 
 @dataclass(frozen=True)
 class Passive:
-    """The properties on a cell with these `areas`. A `survey` is made only if one varies."""
+    """The passive properties of one cell. Its geometry is sampled only if one of them varies."""
 
     rm: ByType
     cm: ByType
@@ -62,7 +62,7 @@ class Passive:
 
     @property
     def capacity(self) -> dict[int, Node]:
-        """In nF per µm² of the drawn membrane, so with its spines."""
+        """The capacitance in nF per µm² of the drawn membrane, with its spines."""
         return {
             kind: multiply(number(NF_PER_UM2), cm, self.spines.nodes[kind])
             for kind, cm in self.cm.nodes.items()
@@ -70,7 +70,7 @@ class Passive:
 
     @property
     def leak(self) -> dict[int, Node]:
-        """In µS per µm² of the drawn membrane."""
+        """The leak's conductance in µS per µm² of the drawn membrane."""
         return {
             kind: multiply(apply("/", number(US_PER_UM2), rm), self.spines.nodes[kind])
             for kind, rm in self.rm.nodes.items()
@@ -91,7 +91,7 @@ class Passive:
             on_root(comm, partial(_check_range, given, survey))
 
     def material(self, rest: float, reference_time: float) -> Material:
-        """The coefficients, by the numbers of the regions."""
+        """The equation's coefficients on the cell, by the numbers of its regions."""
         rm = self.rm.number
         cm = self.cm.number
         spines = " with membrane.spines" if self.spines.varies else ""
@@ -107,7 +107,7 @@ class Passive:
         )
 
     def time_constant(self, comm: Comm, survey: Callable[[], Survey]) -> float:
-        """In ms: rm × cm where their defaults are numbers, or else capacitance over leak."""
+        """The membrane's time constant in ms: the default rm × cm, or capacitance over leak."""
         rm = self.rm.default
         cm = self.cm.default
         if rm and cm and not (rm.variables or cm.variables):
@@ -121,7 +121,7 @@ class Passive:
         return total(self.capacity) / total(self.leak)
 
     def length_constants(self, types: Array, radii: Array, survey: Callable[[], Survey]) -> Array:
-        """Each frustum's least, in µm: λ² = radius × axial / (2 leak)."""
+        """Each frustum's least length constant λ in µm: λ² = radius × axial / (2 leak)."""
         coefficients = (self.axial, self.leak, self.capacity)
         if self._varying:
             samples = survey()
@@ -138,7 +138,7 @@ class Passive:
 
 
 def longest_elements(constants: Array, lengths: Array, *, merge: bool) -> Array:
-    """The default for frusta with these length `constants` and `lengths`, all in µm."""
+    """The default longest element on each frustum, from its length constant. All are in µm."""
     extent = float((lengths / constants).sum())
     if not merge or extent * _FINEST <= _CHEAP_COUNT:
         return constants / _FINEST

@@ -75,31 +75,31 @@ class Problem(Equation):
         return OwnMesh.of(self.mesh, self.cell_tags, self.facet_tags)
 
     def ranks(self) -> Comm:
-        """The mesh's ranks."""
+        """The MPI ranks that share the problem's mesh."""
         return self._source().comm
 
     def domain_key(self) -> Hashable | None:
-        """The mesh alone decides."""
+        """A cache key for the problem's domain, which depends on its mesh alone."""
         with at("mesh"):
             return self._source().key()
 
     def build_domain(self) -> Domain:
-        """Read or make the mesh."""
+        """Read or make the problem's mesh, with its regions and boundaries."""
         with at("mesh"):
             return self._source().build()
 
     def material(self, domain: Domain) -> Material:
-        """The coefficients as they were given."""
+        """The equation's coefficients, as the user gave them."""
         return Material(self.capacity, self.diffusivity, self.mu)
 
     def own_tables(self, material: Material | None) -> dict[str, dict[str, object]]:
-        """The coefficients and the mesh."""
+        """The problem's coefficients under [model], and its keys under [mesh]."""
         initial = {"initial": 0.0}
         model = {"mu": self.mu, "diffusivity": self.diffusivity, "capacity": self.capacity}
         mesh = vars(self.mesh) if isinstance(self.mesh, Shape | MeshFile) else {"own": self.mesh}
         return {"model": model | initial, "mesh": dict(mesh)}
 
     def describe(self, domain: Domain, material: Material, measure: float) -> tuple[str, str]:
-        """The orders, and the length, area or volume."""
+        """Describe the orders, and the domain's length, area or volume, to the user."""
         noun = ("length", "area", "volume")[domain.dim - 1]
         return self._described_orders(), f"{noun} {measure:.8g}"

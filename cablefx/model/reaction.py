@@ -16,14 +16,14 @@ type Arguments = Literal["u", "ux", "ut", "uxt", "utx"]
 
 
 def parse_reaction(text: str, names: Mapping[str, Node]) -> Node:
-    """The tree of a reaction, in which u is the solution."""
+    """Parse a reaction's text into an expression tree, in which u is the solution."""
     if "u" in names:
         raise InputError("u is the solution here, but also a parameter. Rename parameters.u.")
     return parse(text, {**names, "u": Node("u")}, "uxyzt")
 
 
 def reaction_arguments(function: Callable[..., object]) -> Arguments:
-    """What a Python function takes. It is u, x and then t, unless it names t second."""
+    """Which of u, x and t a user's reaction takes: in that order, unless it names t second."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (ValueError, TypeError):  # Built-in functions need not tell.

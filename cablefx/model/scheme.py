@@ -30,7 +30,7 @@ type EngineName = Literal["direct", "compressed", "reduced"]
 
 
 def _without_rounding(given: object) -> float:
-    """A count such as 0.3/0.1, as the whole number that it misses only by rounding."""
+    """Round a count such as 0.3/0.1 to the whole number that it misses only by rounding."""
     count = constant(given)
     nearest = float(round(count))
     return nearest if abs(count - nearest) <= _ROUNDING * count else count
@@ -84,12 +84,12 @@ class Scheme(Table):
 
     @property
     def thetas(self) -> tuple[float, float]:
-        """θ_γ and θ_κ."""
+        """The parameters θ_γ and θ_κ of the formulas for the two fractional derivatives."""
         given = self.theta if isinstance(self.theta, tuple) else (self.theta,)
         return given[0], given[-1]
 
     def start_for(self, *, suits_exponents: bool) -> str:
-        """The name of the start, with the default filled in."""
+        """The name of the scheme's start: the one given, or else the default for the problem."""
         wants_exponents = suits_exponents or self.exponents is not None
         return self.start or ("exponents" if wants_exponents else "averaged")
 
@@ -123,7 +123,7 @@ def _check_count(count: float) -> None:
 
 
 def _option(value: object) -> str | float | None:
-    """The value of a PETSc option. A flag has none."""
+    """Validate the value of a PETSc option. That of a flag is None."""
     if value is None or isinstance(value, str | int | float):
         return value
     if not is_number(value):

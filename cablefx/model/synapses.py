@@ -18,7 +18,7 @@ Nonnegative = Annotated[float, Range(0, LARGEST, closed=True)]
 
 
 def _times(given: object) -> tuple[float, ...] | str:
-    """The times, or the path of a file of them. Text that has a value is one time."""
+    """Validate a synapse's event times, or their file's path. Text with a value is one time."""
     items = listed(given)
     if items and items[0] is given and not is_number(given):
         with suppress(InputError):
@@ -32,7 +32,7 @@ def _times(given: object) -> tuple[float, ...] | str:
 
 
 def argument_names(function: Callable[..., object]) -> tuple[str, ...]:
-    """Which of t and v a Python function takes, in order. That is t and v, unless it names them."""
+    """Which of t and v a user's conductance takes, in order: both, unless it names them."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except (ValueError, TypeError):  # Built-in functions need not tell.
@@ -63,7 +63,7 @@ def _conductance(given: object) -> GivenConductance:
 
 @validated(kw_only=True)
 class Synapse(Table):
-    """The outward current g (v - reversal) at a point, with g from events or from a formula.
+    """A synapse: the outward current g (v - reversal) at a point, with g from events or a formula.
 
     Attributes:
         reversal: mV.
@@ -87,7 +87,7 @@ class Synapse(Table):
     @model_validator(mode="before")
     @classmethod
     def _without_a_file(cls, given: object) -> object:
-        """A stimulus has the key `file`, so users will try it here."""
+        """Refuse the key `file`, which users will try since a stimulus has it."""
         if isinstance(given, Mapping) and "file" in given:
             raise InputError('a synapse has no key file. Write times = "events.txt".')
         return given
@@ -107,5 +107,5 @@ class Synapse(Table):
 
     @property
     def file(self) -> str | None:
-        """That of the times, if they are in one."""
+        """The file of the synapse's event times, if they are in one."""
         return self.times if isinstance(self.times, str) else None

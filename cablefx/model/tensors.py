@@ -15,7 +15,7 @@ type GivenDiffusivity = GivenProfile | GivenTensor | Mapping[str, GivenProfile |
 
 
 def _diffusivity(value: object) -> GivenDiffusivity:
-    """Symmetry, definiteness and the size are checked on the mesh."""
+    """Validate a diffusivity's form. Symmetry, definiteness and size are checked on the mesh."""
     return by_region(value, _scalar_or_tensor)
 
 

@@ -80,7 +80,7 @@ def is_number(value: object) -> bool:
 
 
 def constant(value: object) -> float:
-    """A finite number, or the value of an expression for one."""
+    """Validate a finite number, or evaluate an expression for one."""
     if isinstance(value, str):
         return parse(value, validation_context().names, "").value
     if not is_number(value):
@@ -118,14 +118,14 @@ def _in_lower_case(word: object) -> object:
 
 
 def name(value: object) -> str:
-    """The name of something in a file."""
+    """Validate the name of something in a user's file, and strip its blanks."""
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{excerpt(value)} is not a name. Put one in quotes.")
     return value.strip()
 
 
 def path(value: object) -> str:
-    """A path, made absolute from the case file's folder, or else from the current one."""
+    """Validate a path, and make it absolute from the case file's folder or the current one."""
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     is_text = isinstance(text, str) and 0 < len(text.strip()) <= _LONGEST_PATH
     if not is_text or re.search("[\0-\x1f]", str(text)):
@@ -138,7 +138,7 @@ def path(value: object) -> str:
 
 
 def location(value: object) -> Location:
-    """Coordinates, "soma", or { point = ID }."""
+    """Validate a location: coordinates, "soma", or { point = ID }."""
     if isinstance(value, SwcPoint):
         return value
     if isinstance(value, str) and value.strip().casefold() == "soma":
@@ -160,7 +160,7 @@ def location(value: object) -> Location:
 
 
 def communicator(value: object) -> MPI.Intracomm:
-    """Some ranks; all of them for None."""
+    """Validate an MPI communicator. None stands for all ranks."""
     if value is None:
         return MPI.COMM_WORLD
     if not isinstance(value, MPI.Comm) or value == MPI.COMM_NULL or value.is_inter:
@@ -169,7 +169,7 @@ def communicator(value: object) -> MPI.Intracomm:
 
 
 def by_name(table: object) -> object:
-    """A table whose keys, such as the numbers of groups, are all text."""
+    """Turn a table's keys, such as the numbers of groups, into text."""
     if not isinstance(table, Mapping):
         return table
     named = {str(key): value for key, value in table.items()}
@@ -179,7 +179,7 @@ def by_name(table: object) -> object:
 
 
 def by_region[T](value: object, check: Callable[[object], T]) -> T | dict[str, T]:
-    """One value or a table of them by region, each checked, with the region named in a refusal."""
+    """Apply `check` to one value, or to each in a table by region. A refusal names the region."""
     table = by_name(value)
     if not isinstance(table, dict):
         return check(value)

@@ -1,0 +1,72 @@
+"""What a fit says of a key at its bound, and of a few samples."""
+
+import numpy as np
+import pytest
+from cells import cell
+from scipy import stats
+
+import cablefx
+from cablefx.studies.fitting.uncertainty import (
+    bounded_covariance,
+    covariance,
+    supports_fractional,
+)
+
+
+def fitted_soma(vary):
+    """Fit the charging of a soma of 400π µm² with rm = 20000, by 0.01 nA."""
+    cell("1 1 0 0 0 10 -1\n")
+    neuron = cablefx.Neuron(
+        "cell.swc",
+        gamma=1,
+        membrane={"rm": 20000, "cm": 0.9, "rest": 0},
+        stimuli={"at": "soma", "current": 0.01},
+        probes={"p": "soma"},
+    )
+    times = np.linspace(1, 40, 40)
+    values = -50 / np.pi * np.expm1(-times / 20)
+    recording = {"times": times, "values": values, "probe": "p"}
+    scheme = cablefx.Scheme(end=40, steps=40, tolerance=1e-6)
+    return cablefx.fit(neuron, scheme, vary=vary, recordings=recording, starts=1)
+
+
+@pytest.mark.parametrize(("high", "is_cut_off"), [(0.999, True), (2, False)])
+def test_a_key_that_its_bound_cuts_off_is_not_determined(high, is_cut_off):
+    fit = fitted_soma({"membrane.cm": [0.5, high]})
+    estimate = fit.parameters["membrane.cm"]
+    assert estimate.value == pytest.approx(min(high, 1), rel=1e-4)
+    assert estimate.stderr < 0.01
+    assert estimate.at_bound == is_cut_off
+    assert estimate.determined != is_cut_off
+    assert any("Widen it" in note for note in fit.notes) == is_cut_off
+
+
+@pytest.mark.parametrize("count", [4, 7, 30])
+def test_a_slope_under_white_noise_has_students_interval(count):
+    """At a single instant correlated noise is an offset, so the slope sees only white noise."""
+    x = np.linspace(-1, 1, count)
+    y = np.random.default_rng(count).normal(size=count)
+    line = stats.linregress(x, y)
+    residuals = y - line.intercept - line.slope * x
+    variance = covariance(np.column_stack([np.ones(count), x]), residuals, [np.zeros(count)])[1, 1]
+    expected = stats.t.ppf(0.975, count - 2) * line.stderr
+    assert 1.96 * np.sqrt(variance) == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_key_at_its_bound_never_narrows_the_interval_of_another():
+    """A drift that only the bounded key could absorb stays in the fit, and moves the other."""
+    times = np.linspace(0, 1, 200)
+    jacobian = np.column_stack([np.ones(200), times - 0.5])
+    residuals = 10 * jacobian[:, 1] + np.random.default_rng(0).normal(size=200)
+    alone = covariance(jacobian[:, :1], residuals, [times])[0, 0]
+    assert covariance(jacobian, residuals, [times])[0, 0] < alone / 2
+    found = bounded_covariance(jacobian, residuals, [times], np.array([False, True]))
+    assert found[0, 0] == pytest.approx(alone)
+
+
+@pytest.mark.parametrize(("count", "critical"), [(1, 5.024), (2, 7.378)])
+def test_orders_are_judged_by_chi_squared_with_a_degree_for_each(count, critical):
+    """The critical values are the tabulated ones for 2.5%."""
+    for factor in (0.99, 1.01):
+        orders = np.full(count, 1 - 0.05 * np.sqrt(factor * critical / count))
+        assert supports_fractional(orders, 0.05**2 * np.eye(count)) == (factor > 1)

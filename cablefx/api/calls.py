@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,8 +16,9 @@ from cablefx.model import values
 from cablefx.model.case import Case
 from cablefx.model.equation import Equation
 from cablefx.model.scheme import Scheme
+from cablefx.output.reporter import Reporter
 from cablefx.output.restart.resume import Policy, on_stored_mesh
-from cablefx.output.running import Reporter, naming_the_file, run
+from cablefx.output.running import naming_the_file, run
 from cablefx.output.summary import summarise
 from cablefx.solver.preparation import prepare
 from cablefx.solver.run import Run
@@ -55,24 +57,29 @@ def solve(
     scheme: Scheme | None = None,
     *,
     engine: str | None = None,
-    tolerance: float | None = None,
+    solver_tolerance: float | None = None,
     petsc: Mapping[str, object] | None = None,
     output: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    tolerance: float | None = None,
 ) -> Result:
     """Solve to the final time. All ranks of the problem call this together.
 
     Args:
         problem: A loaded case, a `Problem` or a `Neuron`.
         scheme: The time steps. A case has its own, which this replaces.
-        engine, tolerance, petsc: The keys under [solver].
+        engine, petsc: The keys under [solver].
+        solver_tolerance: The key solver.tolerance: how closely the engine follows the scheme. It
+            does not bound the error in time; `Scheme(tolerance=...)` does.
         output: A folder for the results and checkpoints that the command would write. Without it,
             nothing is written, and a case's [output] and [checkpoint] have no effect.
         resume: Continue from the checkpoint there. A finished run is read back; but one without
             snapshots has no final field on disk, and is solved again in memory.
         overwrite: Discard an unfinished run's checkpoint there.
+        tolerance: The former name of `solver_tolerance`. It gives a warning.
     """
+    tolerance = _solver_tolerance(solver_tolerance, tolerance)
     case = case_of_arguments(problem, scheme, engine=engine, tolerance=tolerance, petsc=petsc)
     policy = policy_of_arguments(output, resume, overwrite)
     with one_thread():
@@ -93,13 +100,33 @@ def evolve(
     scheme: Scheme | None = None,
     *,
     engine: str | None = None,
-    tolerance: float | None = None,
+    solver_tolerance: float | None = None,
     petsc: Mapping[str, object] | None = None,
+    tolerance: float | None = None,
 ) -> Iterator[State]:
     """Yield the solution at t = 0 and after every step. The arguments are those of `solve`."""
+    tolerance = _solver_tolerance(solver_tolerance, tolerance)
     return _states(
         case_of_arguments(problem, scheme, engine=engine, tolerance=tolerance, petsc=petsc)
     )
+
+
+def _solver_tolerance(given: float | None, by_former_name: float | None) -> float | None:
+    """Return the solver's tolerance, with a warning if it was given as `tolerance`."""
+    if by_former_name is None:
+        return given
+    if given is not None:
+        raise InputError(
+            "tolerance: it is the former name of `solver_tolerance`. Give only that one, and a "
+            "tolerance in time as Scheme(tolerance=...)."
+        )
+    warnings.warn(
+        "`tolerance` sets solver.tolerance, which does not bound the error in time. Write "
+        "`solver_tolerance` for that; for time.tolerance, write Scheme(tolerance=...).",
+        FutureWarning,
+        stacklevel=3,
+    )
+    return by_former_name
 
 
 def _states(case: Case) -> Iterator[State]:

@@ -1,5 +1,6 @@
 import math
 import os
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from mpi4py import MPI
 
 import cablefx
 from cablefx import Problem, Scheme
+from cablefx.solver.preparation import prepare
 
 
 @pytest.fixture
@@ -152,3 +154,18 @@ def test_without_dolfinx_the_message_says_how_to_get_it(missing):
     assert done.returncode == 1
     assert "[fenicsx]" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("call", [cablefx.solve, cablefx.evolve])
+def test_the_former_name_of_the_solvers_tolerance_warns_of_the_one_in_time(call):
+    case = cablefx.load(MESHES.parent / "demos" / "clamped-cable.toml", {"time.steps": 4})
+    with mock.patch("cablefx.api.calls.prepare", wraps=prepare) as spy:
+        with pytest.warns(FutureWarning, match=r"solver_tolerance.*time\.tolerance") as caught:
+            former = call(case, tolerance=1e-4)
+        for outcome in (former, call(case, solver_tolerance=1e-4)):
+            if call is cablefx.evolve:
+                list(outcome)
+    assert caught[0].filename == __file__
+    assert [made.args[0].settings.tolerance for made in spy.call_args_list] == [1e-4, 1e-4]
+    with pytest.raises(cablefx.InputError, match="former name"):
+        call(case, tolerance=1e-4, solver_tolerance=1e-4)

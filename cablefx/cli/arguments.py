@@ -71,6 +71,14 @@ def _command(
     return parser
 
 
+def _add_overwrite(flags: argparse._ActionsContainer) -> None:
+    flags.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="delete earlier results, which are otherwise moved to a numbered folder",
+    )
+
+
 def _add_run(commands: _Commands) -> None:
     purpose = "Solve a case. Without one, run a built-in example."
     run = _command(commands, "run", purpose, case=True, output="results/CASE")
@@ -100,6 +108,7 @@ def _add_check(commands: _Commands) -> None:
 def _add_converge(commands: _Commands) -> None:
     purpose = "Refine a case, and report errors and orders."
     converge = _command(commands, "converge", purpose, case=True, output="results/CASE")
+    _add_overwrite(converge)
     converge.add_argument(
         "--in", dest="direction", required=True, type=str.lower, choices=("time", "space")
     )
@@ -131,13 +140,14 @@ def _add_sweep(commands: _Commands) -> None:
     )
     unfinished = sweep.add_mutually_exclusive_group()
     unfinished.add_argument("--resume", action="store_true", help="keep the finished runs")
-    unfinished.add_argument("--overwrite", action="store_true", help="discard an unfinished sweep")
+    _add_overwrite(unfinished)
     sweep.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
 
 def _add_impedance(commands: _Commands) -> None:
     purpose = "Compute the impedance from the first stimulus to each probe."
     impedance = _command(commands, "impedance", purpose, case=True, output="results/CASE")
+    _add_overwrite(impedance)
     impedance.add_argument(
         "--frequencies",
         metavar="LOW:HIGH:N",
@@ -149,12 +159,14 @@ def _add_impedance(commands: _Commands) -> None:
 def _add_fit(commands: _Commands) -> None:
     purpose = "Fit keys or parameters of a case to its recordings."
     fit = _command(commands, "fit", purpose, case=True, output="results/CASE")
+    _add_overwrite(fit)
     fit.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
 
 def _add_paper(commands: _Commands) -> None:
     purpose = "Recompute the published tables."
     paper = _command(commands, "paper", purpose, output="results/paper")
+    _add_overwrite(paper)
     paper.add_argument(
         "--table",
         action="extend",

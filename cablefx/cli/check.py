@@ -8,7 +8,9 @@ from cablefx.model.case import Case
 from cablefx.model.output_settings import assumptions
 from cablefx.output.description import description, method_lines
 from cablefx.output.fields import require_writer
+from cablefx.output.guard import guarded
 from cablefx.output.locking import folder
+from cablefx.output.recorder import file_names
 from cablefx.output.restart.resume import Policy, has_checkpoint, refuse_unsafe
 from cablefx.output.running import naming_the_file
 from cablefx.solver.preparation import prepare
@@ -56,7 +58,7 @@ def _check_fit(case: Case, remarks: Remarks) -> None:
 def _check_folder(case: Case, policy: Policy, console: Console) -> None:
     """A running job or a checkpoint only warns: `run --resume` is right for them later."""
     try:
-        with folder.held(case.comm, case.directory, console.say):
+        with guarded(case.comm, case.directory, file_names(case), console):
             refuse_unsafe(case, policy)
     except folder.BusyError as error:
         console.warn([str(error)])

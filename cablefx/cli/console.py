@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from datetime import timedelta
 from typing import TextIO
 
+from cablefx.output.reporter import Reporter
+
 # Seconds between lines of progress: soon at first to show life, then rarely to keep a log short.
 _FIRST_LINE = 1.0
 _SHORTEST_PAUSE = 3.0
@@ -23,8 +25,8 @@ def _write(stream: TextIO, text: str) -> None:
         os.close(nowhere)
 
 
-class Console:
-    """Lines are flushed at once: under mpirun nothing is line-buffered."""
+class Console(Reporter):
+    """Prints on rank 0, and flushes each line: under mpirun nothing is line-buffered."""
 
     def __init__(self, rank: int, *, quiet: bool = False) -> None:
         self.is_root = rank == 0

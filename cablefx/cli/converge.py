@@ -6,12 +6,11 @@ from argparse import Namespace
 from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console
 from cablefx.output.description import description
-from cablefx.output.locking import folder
+from cablefx.output.guard import guarded
 from cablefx.output.running import naming_the_file
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.studies import report
 from cablefx.studies.convergence import converge
-from cablefx.support import ownership
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import on_root
 
@@ -40,15 +39,14 @@ def command(arguments: Namespace) -> int:
         purpose = ", to gauge the other discretisation" if number > arguments.levels else ""
         console.say(f"run with {size}{purpose}")
 
-    with folder.held(case.comm, case.directory, console.say) as confirm_folder:
-        on_root(case.comm, lambda: ownership.refuse_foreign(case.directory, report.FILES))
+    with guarded(case.comm, case.directory, report.FILES, console) as guard:
         with naming_the_file(case):
             study = converge(case, arguments.direction, arguments.levels, announce, arguments.norm)
         console.say("", *report.table(study), *(f"Note: {note}." for note in study.notes))
-        confirm_folder()
         units = case.problem.units
         # Only integrals bring a length into the unit.
         unit = units.error.removesuffix(units.length) if arguments.norm == "max" else units.error
-        on_root(case.comm, lambda: report.write(study, case.directory, unit))
+        with guard.replacing(report.FILES, overwrite=arguments.overwrite):
+            on_root(case.comm, lambda: report.write(study, case.directory, unit))
     console.say(f"Wrote {', '.join(report.FILES)} in {short(case.directory)}")
     return 0

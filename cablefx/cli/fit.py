@@ -19,6 +19,6 @@ def command(arguments: Namespace) -> int:
         if arguments.quiet:
             console.warn(note for note in fit.notes if note != fit.conclusion)
 
-    _, names = fit_into_folder(case, console.say, tell)
+    _, names = fit_into_folder(case, console, tell, overwrite=arguments.overwrite)
     console.say(f"Wrote {', '.join(names)} in {short(case.directory)}")
     return 0

@@ -9,7 +9,7 @@ from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console
 from cablefx.model.equation import Equation
 from cablefx.output.files import write_text
-from cablefx.output.locking import folder
+from cablefx.output.guard import guarded
 from cablefx.output.table import csv_text
 from cablefx.studies.impedance import (
     HIGHEST,
@@ -19,13 +19,13 @@ from cablefx.studies.impedance import (
     has_memory,
     impedance,
 )
-from cablefx.support import ownership
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, excerpt
 from cablefx.support.parallel import on_root
 
 _TABLE = "impedance.csv"
 _PICTURE = "impedance.png"
+_FILES = (_TABLE, _PICTURE)
 
 
 def command(arguments: Namespace) -> int:
@@ -33,14 +33,13 @@ def command(arguments: Namespace) -> int:
     frequencies = None if arguments.frequencies is None else _spaced(arguments.frequencies)
     case = case_from(arguments)
     console = Console(case.comm.rank)
-    with folder.held(case.comm, case.directory, console.say) as confirm_folder:
-        on_root(case.comm, lambda: ownership.refuse_foreign(case.directory, (_TABLE, _PICTURE)))
+    with guarded(case.comm, case.directory, _FILES, console) as guard:
         found = impedance(case, frequencies)
         console.say(*_description(case.problem, found))
         console.warn(found.notes)
-        confirm_folder()
         is_neuron = case.problem.units.are_physical
-        on_root(case.comm, lambda: _write(found, case.directory, is_neuron=is_neuron))
+        with guard.replacing(_FILES, overwrite=arguments.overwrite):
+            on_root(case.comm, lambda: _write(found, case.directory, is_neuron=is_neuron))
     console.say(f"Wrote {_TABLE}, {_PICTURE} in {short(case.directory)}")
     return 0
 
@@ -85,7 +84,6 @@ def _write(found: Impedance, directory: Path, *, is_neuron: bool) -> None:
     columns = {"frequency": found.frequencies}
     for name, magnitude in found.magnitude.items():
         columns |= {f"{name}_magnitude": magnitude, f"{name}_phase": found.phase[name]}
-    ownership.claim(directory, (_TABLE, _PICTURE))
     rows = np.column_stack(list(columns.values())).tolist()
     write_text(directory / _TABLE, csv_text([list(columns), *rows]))
     bode(directory / _PICTURE, found.frequencies, found.magnitude, found.phase, is_neuron=is_neuron)

@@ -1,6 +1,7 @@
 """`cablefx paper`."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
@@ -9,9 +10,8 @@ from mpi4py import MPI
 
 from cablefx.cli.console import Console
 from cablefx.output.files import write_text
-from cablefx.output.locking import folder
+from cablefx.output.guard import Guard, guarded
 from cablefx.studies.paper import TABLES, Comparison, published, recompute
-from cablefx.support import ownership
 from cablefx.support.errors import RunError
 from cablefx.support.parallel import on_root
 
@@ -27,27 +27,25 @@ def command(arguments: Namespace) -> int:
     comm = MPI.COMM_WORLD
     directory = arguments.output or Path("results", "paper")
     console = Console(comm.rank)
-    with folder.held(comm, directory, console.say) as confirm_folder:
-        confirm_folder()
+    numbers = arguments.table or (() if arguments.figures else TABLES)
+    names = [_TABLE] if numbers else []
+    if arguments.figures:
+        from cablefx.studies import figures  # It loads matplotlib.
+
+        names += figures.NAMES
+    with guarded(comm, directory, names, console) as guard:
         if arguments.figures:
-            on_root(comm, lambda: _figures(console, directory))
-        if arguments.table or not arguments.figures:
-            _tables(console, directory, arguments.table or TABLES)
+            with guard.replacing(figures.NAMES, overwrite=arguments.overwrite):
+                paths = on_root(comm, lambda: list(figures.draw_figures(directory)))
+            console.say(*(f"Wrote {path}" for path in paths or ()))
+        if numbers:
+            _tables(console, guard, numbers, overwrite=arguments.overwrite)
     return 0
 
 
-def _figures(console: Console, directory: Path) -> None:
-    from cablefx.studies.figures import NAMES, draw_figures
-
-    ownership.claim(directory, NAMES)
-    for path in draw_figures(directory):
-        console.say(f"Wrote {path}")
-
-
-def _tables(console: Console, directory: Path, numbers: list[int] | range) -> None:
-    comm = MPI.COMM_WORLD
+def _tables(console: Console, guard: Guard, numbers: Sequence[int], *, overwrite: bool) -> None:
+    comm, directory = guard.comm, guard.directory
     comparisons = []
-    on_root(comm, lambda: ownership.claim(directory, [_TABLE]))
     entries = [entry for entry in published() if entry.table in numbers]
     groups = groupby(entries, lambda entry: (entry.table, entry.run.problem, entry.run.family))
     for (table, problem, family), group in groups:
@@ -55,7 +53,8 @@ def _tables(console: Console, directory: Path, numbers: list[int] | range) -> No
         for comparison in recompute(group, comm):
             console.say(_line(comparison))
             comparisons.append(comparison)
-    on_root(comm, lambda: write_text(directory / _TABLE, _csv(comparisons)))
+    with guard.replacing([_TABLE], overwrite=overwrite):
+        on_root(comm, lambda: write_text(directory / _TABLE, _csv(comparisons)))
     worst = max(abs(comparison.deviation) for comparison in comparisons)
     wrong = sum(not comparison.agrees for comparison in comparisons)
     console.say(

@@ -8,8 +8,9 @@ from cablefx.cli import process
 from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console, Progress
 from cablefx.cli.examples import BUILT_IN, example
+from cablefx.output.reporter import Reporter
 from cablefx.output.restart.resume import Policy
-from cablefx.output.running import Outcome, Reporter, run
+from cablefx.output.running import Outcome, run
 from cablefx.support.stopwatch import Stopwatch
 
 # EX_TEMPFAIL of sysexits.h: try again later.

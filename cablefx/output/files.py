@@ -27,6 +27,12 @@ def remove_drafts(folder: Path, pattern: str) -> None:
             draft.unlink(missing_ok=True)
 
 
+def remove_if_empty(folder: Path) -> None:
+    """Remove a folder if it exists and holds nothing."""
+    with suppress(OSError):
+        folder.rmdir()
+
+
 @contextmanager
 def writing(path: Path, draft: Path | None = None) -> Iterator[None]:
     """Turn a failed write into a message, and remove its draft."""

@@ -1,6 +1,6 @@
 """A run that writes its results and checkpoints, for the command and for Python alike."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict, dataclass
 
@@ -9,9 +9,10 @@ from cablefx.model.neuron import Neuron
 from cablefx.model.output_settings import assumptions
 from cablefx.output.description import description, engine_line, method_lines
 from cablefx.output.fields import require_writer
-from cablefx.output.locking import folder
+from cablefx.output.guard import guarded
 from cablefx.output.ordering import unknown_keys
-from cablefx.output.recorder import Recorder
+from cablefx.output.recorder import Recorder, file_names
+from cablefx.output.reporter import Reporter
 from cablefx.output.restart import identity
 from cablefx.output.restart.resume import (
     Earlier,
@@ -30,23 +31,6 @@ from cablefx.solver.state import Facts
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError, at
 from cablefx.support.stopwatch import Stopwatch
-
-
-class Reporter:
-    """Whoever follows a run. This one hears nothing, and never asks it to stop."""
-
-    def say(self, *lines: str) -> None:
-        """Take some information."""
-
-    def warn(self, notes: Iterable[str]) -> None:
-        """Take some warnings, of which it may have heard a few already."""
-
-    def progress(self, step: int, last: int) -> None:
-        """Learn that the steps up to `step` are done."""
-
-    def stop_signal(self) -> int:
-        """The number of a signal that this rank has received, or 0."""
-        return 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +56,7 @@ def run(case: Case, policy: Policy, reporter: Reporter, watch: Stopwatch) -> Out
     """Solve a case into its folder. Nothing there changes until the case has proved valid."""
     with naming_the_file(case):
         require_writer(case.output)
-    with folder.held(case.comm, case.directory, reporter.say) as confirm_folder:
+    with guarded(case.comm, case.directory, file_names(case), reporter) as guard:
         refuse_unsafe(case, policy)
         earlier = find_earlier(case, policy)
         if earlier.finished and "data_sums" not in earlier.finished:
@@ -99,11 +83,11 @@ def run(case: Case, policy: Policy, reporter: Reporter, watch: Stopwatch) -> Out
         schedule = Schedule(case.comm, case.checkpoint, watch, earlier.save_cost)
         while True:
             with watch.phase("output"):
-                confirm_folder()
+                guard.confirm()
                 recorder = Recorder(simulation, keys)
             schedule.begin()
             stopped_by = _march(
-                simulation, recorder, schedule, confirm_folder, reporter, watch, marks
+                simulation, recorder, schedule, guard.confirm, reporter, watch, marks
             )
             if stopped_by or (finer := simulation.finer()) is None:
                 break

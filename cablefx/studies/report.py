@@ -4,7 +4,6 @@ from pathlib import Path
 
 from cablefx.output.files import write_text
 from cablefx.studies.convergence import Study
-from cablefx.support import ownership
 
 FILES = ("convergence.csv", "convergence.tex", "convergence.png")
 
@@ -32,7 +31,6 @@ def table(study: Study) -> list[str]:
 
 def write(study: Study, directory: Path, unit: str) -> None:
     """Write `FILES` in `directory`. `unit` is that of the errors, or empty if they have none."""
-    ownership.claim(directory, FILES)
     csv_file, latex_file, picture = (directory / name for name in FILES)
     write_text(csv_file, _csv(study))
     write_text(latex_file, _latex(study))

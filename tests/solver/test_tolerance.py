@@ -11,8 +11,9 @@ from references import invert
 from tolerance_draws import draw, error_of
 
 import cablefx
+from cablefx.output.reporter import Reporter
 from cablefx.output.restart.resume import Policy
-from cablefx.output.running import Reporter, run
+from cablefx.output.running import run
 from cablefx.support.stopwatch import Stopwatch
 
 # Sealed and uniform, so the mesh makes no error: w' + D^(1-κ) w = f.

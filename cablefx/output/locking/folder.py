@@ -2,10 +2,10 @@
 
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from cablefx.output.files import remove_drafts
+from cablefx.output.files import remove_drafts, remove_if_empty
 from cablefx.output.locking.lease import Lease, leased
 from cablefx.support import ownership
 from cablefx.support.errors import InputError
@@ -38,7 +38,7 @@ def _hold(folder: Path, tell: Callable[[str], None], cleanup: ExitStack) -> Leas
         missing = [path for path in (folder, *folder.parents) if not path.exists()]
         for path in reversed(missing):
             path.mkdir(exist_ok=True)
-            cleanup.callback(_remove_if_empty, path)
+            cleanup.callback(remove_if_empty, path)
         return cleanup.enter_context(leased(folder, tell))
     except BlockingIOError:
         raise BusyError(
@@ -49,11 +49,6 @@ def _hold(folder: Path, tell: Callable[[str], None], cleanup: ExitStack) -> Leas
         raise ownership.unwritable(folder, error) from None
 
 
-def _remove_if_empty(path: Path) -> None:
-    with suppress(OSError):
-        path.rmdir()
-
-
 def remove(folder: Path, name: str) -> None:
     """Remove one of a run's entries, but none of the user's files inside it."""
     path = folder / name
@@ -62,7 +57,7 @@ def remove(folder: Path, name: str) -> None:
             remove_drafts(path, pattern)
             for file in path.glob(pattern):
                 file.unlink()
-        _remove_if_empty(path)
+        remove_if_empty(path)
     elif name == "fields.bp":
         shutil.rmtree(path, ignore_errors=True)
     else:

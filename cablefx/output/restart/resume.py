@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from cablefx.model.case import Case, check_column_names, tables
 from cablefx.model.neuron import Neuron
-from cablefx.output.recorder import file_names
 from cablefx.output.restart import identity
 from cablefx.output.restart.checkpoint import Checkpoint, state_file
 from cablefx.output.schedule import SaveCost
@@ -45,10 +44,9 @@ class Earlier:
 
 
 def refuse_unsafe(case: Case, policy: Policy) -> None:
-    """Refuse to replace the user's own files, or the results that a saved case was copied from."""
+    """Refuse unusable column names, and a copied case that would replace its original's results."""
     folder = case.directory
     check_column_names(case.problem)
-    from_root(case.comm, lambda: ownership.refuse_foreign(folder, file_names(case)))
     if not (case.is_saved and case.path) or policy != Policy():
         return
     summary = from_root(case.comm, lambda: ownership.read_summary(folder))

@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from cablefx.case.saving import case_text
 from cablefx.model.case import Case
 from cablefx.output.files import write_text, writing
-from cablefx.output.locking import folder
+from cablefx.output.guard import guarded
+from cablefx.output.reporter import Reporter
 from cablefx.output.running import naming_the_file
 from cablefx.studies.fitting import report
 from cablefx.studies.fitting.driver import fit_case
 from cablefx.studies.fitting.results import Fit
 from cablefx.support import ownership
-from cablefx.support.parallel import from_root, on_root
+from cablefx.support.parallel import from_root
 
 FACTS = "fit.json"
 PICTURE = "fit.png"
@@ -22,33 +24,32 @@ FILES = (FACTS, PICTURE, CASE)
 
 
 def fit_into_folder(
-    case: Case, progress: Callable[[str], None], tell: Callable[[Fit], None]
+    case: Case, reporter: Reporter, tell: Callable[[Fit], None], *, overwrite: bool
 ) -> tuple[Fit, list[str]]:
     """Fit, and give the names of the files written. Nothing changes until the fit has succeeded.
 
     Args:
         tell: Is given the fit before it is written, so that a full disk does not lose it.
+        overwrite: Delete an earlier fit's files, which are otherwise moved to a numbered folder.
     """
     directory = case.directory
-    with folder.held(case.comm, directory, progress) as confirm_folder:
-        on_root(case.comm, lambda: ownership.refuse_foreign(directory, FILES))
+    with guarded(case.comm, directory, FILES, reporter) as guard:
         with naming_the_file(case):
-            fit = fit_case(case, progress)
+            fit = fit_case(case, reporter.say)
         tell(fit)
         text = case_text(fit.case)
-        confirm_folder()
-        return fit, from_root(case.comm, lambda: _write(fit, text, directory))
+        with guard.replacing(FILES, overwrite=overwrite):
+            names = from_root(case.comm, lambda: _write(fit, text, directory))
+    return replace(fit, notes=[*fit.notes, *guard.notes]), names
 
 
 def _write(fit: Fit, text: str | None, directory: Path) -> list[str]:
     names = [name for name in FILES if text or name != CASE]
-    ownership.claim(directory, names)
     facts = json.dumps(report.facts(fit), indent=2, ensure_ascii=False, allow_nan=False)
     write_text(directory / FACTS, facts + "\n")
     if text:
         write_text(directory / CASE, f"# The case with the values of {FACTS}.\n\n{text}")
-    elif CASE in ownership.owned(directory):  # An earlier fit's would pass for this one's.
-        folder.remove(directory, CASE)
+    else:
         ownership.claim(directory, names, released=[CASE])
     with writing(directory / PICTURE):
         _draw(fit, directory / PICTURE)

@@ -8,7 +8,7 @@ from cablefx.api.calls import case_of_arguments, flags_as_arguments, policy_of_a
 from cablefx.model.case import Case
 from cablefx.model.equation import Equation
 from cablefx.model.scheme import Scheme
-from cablefx.output.running import Reporter
+from cablefx.output.reporter import Reporter
 from cablefx.studies.sweeps.running import Sweep, run_sweep
 from cablefx.support.stopwatch import Stopwatch
 from cablefx.support.threads import one_thread
@@ -32,7 +32,8 @@ def sweep(
         vary: The values of each key, such as {"model.gamma": [0.5, 0.75, 1]}.
         output: A folder for the files that the command would write.
         resume: Keep the finished runs there.
-        overwrite: Discard an unfinished sweep there.
+        overwrite: Delete an earlier sweep there. Otherwise an unfinished one is refused, and a
+            finished one is moved to a numbered folder, which the result's `notes` name.
     """
     case = case_of_arguments(problem, scheme)
     policy = policy_of_arguments(output, resume, overwrite)

@@ -8,14 +8,15 @@ from functools import partial
 
 from cablefx.model.case import Case, clamp_names, tables
 from cablefx.model.output_settings import time_limit
-from cablefx.output.locking import folder
+from cablefx.output.guard import guarded
+from cablefx.output.reporter import Reporter
 from cablefx.output.restart import identity
 from cablefx.output.restart.resume import Policy
-from cablefx.output.running import Reporter, naming_the_file
+from cablefx.output.running import naming_the_file
 from cablefx.studies.sweeps import sharing
 from cablefx.studies.sweeps.combinations import Combination, combinations, shown
 from cablefx.studies.sweeps.records import Record, Row, notes_of, rows_of
-from cablefx.studies.sweeps.store import PICTURE, Store, traces_text
+from cablefx.studies.sweeps.store import FILES, PICTURE, Store, traces_text
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import from_root, on_root
@@ -62,15 +63,17 @@ def run_sweep(
     traces: dict[int, dict[str, Array]] = {}
     with ExitStack() as holding:
         if store and policy:
-            confirm_folder = holding.enter_context(folder.held(comm, case.directory, reporter.say))
+            guard = holding.enter_context(guarded(comm, case.directory, FILES, reporter))
             records = from_root(comm, lambda: store.earlier(policy))
         waiting = [run for run in runs if run.number not in records]
         with naming_the_file(case):
             alone = bool(waiting) and sharing.check(comm, waiting)
         reporter.say(_plan(len(runs), len(records), comm.size, alone=alone))
-        if store:
-            confirm_folder()
-            on_root(comm, lambda: store.begin(resumed=bool(records)))
+        if store and policy:
+            if not records:
+                holding.enter_context(guard.replacing(FILES, overwrite=policy.overwrite))
+            guard.confirm()
+            on_root(comm, store.begin)
 
         must_stop = _stopper(case, reporter, watch) if store else lambda: False
         reporter.progress(len(records), len(runs))
@@ -80,7 +83,7 @@ def run_sweep(
             done = {one.number: one.traces for one in mine if one.traces}
             if store:
                 texts = comm.gather({number: traces_text(own) for number, own in done.items()})
-                confirm_folder()
+                guard.confirm()
                 on_root(comm, partial(_add, store, records, texts or []))
             else:
                 traces |= _from_all(case, done)
@@ -89,7 +92,7 @@ def run_sweep(
         rows = rows_of(runs, records)
         finished = [run for run, row in zip(runs, rows, strict=True) if row["status"] == "done"]
         if store:
-            confirm_folder()
+            guard.confirm()
             on_root(comm, lambda: store.conclude(rows))
             on_root(comm, lambda: _draw(case, store, finished, records))
             for run in finished if keep_traces else ():
@@ -99,7 +102,7 @@ def run_sweep(
         rows,
         [traces.get(run.number, {}) for run in runs],
         [f"{run}: {failure}" for run, failure in failed if failure],
-        notes_of(runs, records),
+        [*(guard.notes if store else ()), *notes_of(runs, records)],
     )
 
 

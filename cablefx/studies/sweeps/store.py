@@ -26,6 +26,8 @@ RUNS = "sweep"
 # In the folder of the runs, from the start of a sweep until all its runs are done.
 _UNFINISHED = "unfinished"
 _RUN_PATTERN = "run-" + "[0-9]" * 5
+# A run's JSON file is moved before its traces, so that a kill never leaves it without them.
+FILES = (TABLE, PICTURE, f"{RUNS}/{_RUN_PATTERN}.json", f"{RUNS}/{_RUN_PATTERN}.csv")
 _START_AGAIN = "Start again with --overwrite, or choose another folder with --output."
 
 
@@ -42,13 +44,9 @@ class Store:
     def _path(self, number: int, suffix: str) -> Path:
         return self._folder / RUNS / f"run-{number:05d}{suffix}"
 
-    def _files(self, suffix: str) -> list[Path]:
-        return sorted((self._folder / RUNS).glob(_RUN_PATTERN + suffix))
-
     def earlier(self, policy: Policy) -> dict[int, Record]:
         """The finished runs to go on from. This changes nothing."""
-        ownership.refuse_foreign(self._folder, (TABLE, PICTURE, RUNS))
-        finished = self._files(".json")
+        finished = sorted((self._folder / RUNS).glob(f"{_RUN_PATTERN}.json"))
         if policy.resume:
             return dict(map(self._read, finished))
         if finished and (self._folder / RUNS / _UNFINISHED).exists() and not policy.overwrite:
@@ -85,16 +83,14 @@ class Store:
             )
         return number, record
 
-    def begin(self, *, resumed: bool) -> None:
-        """Claim the names, and remove what an earlier sweep left that this one does not keep."""
+    def begin(self) -> None:
+        """Mark the sweep as unfinished, and remove drafts and a resumed sweep's old table."""
         ownership.claim(self._folder, (TABLE, PICTURE, RUNS))
         runs = self._folder / RUNS
         runs.mkdir(exist_ok=True)
         remove_drafts(self._folder, TABLE)
         for suffix in (".json", ".csv"):
             remove_drafts(runs, _RUN_PATTERN + suffix)
-            for path in [] if resumed else self._files(suffix):
-                path.unlink()
         for name in (TABLE, PICTURE):
             (self._folder / name).unlink(missing_ok=True)
         (runs / _UNFINISHED).touch()

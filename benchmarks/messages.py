@@ -23,7 +23,7 @@ def count(cells):
     from petsc4py import PETSc
 
     PETSc.Log.begin()
-    matrix = combine([(1.0, operator.matrix) for operator in system.operators], system.fixed)
+    matrix = combine([(1.0, operator.matrix) for operator in system.terms], system.fixed)
     solver = LinearSolver(matrix, method_of("multigrid", system.space.layout, 30), 1e-12)
     rhs = system.loads[0].vector.copy()
     rhs[system.fixed] = 0

@@ -52,7 +52,7 @@ def assemble(problem: Equation, space: Space, end: float, remarks: Remarks) -> A
     parts = partition(domain, problem.boundary, Condition(**problem.default_condition))  # type: ignore[arg-type]
     coefficients = Coefficients.read(read, material, parts)
     discretisation = reuse.discretisation_of(space, coefficients)
-    operators = discretisation.operators
+    terms = tuple(a.with_order(problem.order_of(a.role)) for a in discretisation.operators)
     remarks.facts.extend(advice.describe(domain, parts))
     remarks.warn([*domain.notes, *discretisation.warnings])
 
@@ -62,18 +62,18 @@ def assemble(problem: Equation, space: Space, end: float, remarks: Remarks) -> A
     }
     clamps = _clamps(inputs)
     lifting = lift(space, [*_boundary_values(inputs, parts), *clamps.values()])
-    mass = operators[0].matrix
+    mass = terms[0].matrix
     if problem.initial_charges:
         charges = _point_charges(inputs, lifting)
         initial = projection.with_charge(space, charges, coefficients, mass, lifting)
     else:
         project = projection.BY_NAME[problem.projection]
         initial = project(space, _initial_value(inputs), coefficients, mass, lifting)
-    merger, varying = all_loads(inputs, coefficients, parts, operators, initial, lifting)
+    merger, varying = all_loads(inputs, coefficients, parts, terms, initial, lifting)
     system = System(
         space=space,
-        operators=operators,
-        orders=problem.orders,
+        terms=terms,
+        mass=mass,
         reference_time=material.reference_time,
         loads=merger.loads(),
         varying=varying,

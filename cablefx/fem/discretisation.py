@@ -6,9 +6,10 @@ from cablefx.fem import forms, quadrature
 from cablefx.fem.checks.coefficients import Coefficients, measure
 from cablefx.fem.data.functions import constant_value
 from cablefx.fem.space import Space
-from cablefx.fem.system import Operator
+from cablefx.fem.terms import Operator
 from cablefx.geometry import lattice
 from cablefx.geometry.domain import Domain
+from cablefx.model.roles import Role
 from cablefx.support import memory
 from cablefx.support.parallel import Comm
 
@@ -21,13 +22,13 @@ class Discretisation:
     """Built once, and never changed by a run.
 
     Attributes:
-        operators: M, K and R.
+        operators: The matrix of each term, beginning with M.
         measure: The length, area or volume of the domain, or a neuron's membrane area.
         warnings: About the coefficients.
     """
 
     space: Space
-    operators: tuple[Operator, Operator, Operator]
+    operators: tuple[Operator, ...]
     measure: float
     warnings: tuple[str, ...]
 
@@ -64,12 +65,12 @@ def discretise(space: Space, coefficients: Coefficients) -> Discretisation:
     capacity = constant_value(coefficients.capacity)
     mu_squared = constant_value(coefficients.leak)
     if mu_squared == 0:
-        leak = Operator(mass, 0.0)
+        leak = Operator(Role.LEAK, mass, 0.0)
     elif capacity and mu_squared:
-        leak = Operator(mass, mu_squared / capacity)
+        leak = Operator(Role.LEAK, mass, mu_squared / capacity)
     elif coefficients.leak_rate:
-        leak = Operator(mass, coefficients.leak_rate)
+        leak = Operator(Role.LEAK, mass, coefficients.leak_rate)
     else:
-        leak = Operator(forms.mass_matrix(space, coefficients.leak, like=mass))
-    operators = (Operator(mass), Operator(stiffness), leak)
+        leak = Operator(Role.LEAK, forms.mass_matrix(space, coefficients.leak, like=mass), 1.0)
+    operators = (Operator(Role.STORAGE, mass, 1.0), Operator(Role.DIFFUSION, stiffness, 1.0), leak)
     return Discretisation(space, operators, size, tuple(warnings))

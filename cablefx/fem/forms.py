@@ -1,4 +1,15 @@
-"""The two bilinear forms: (c u, v) gives M and R, and (a grad u, grad v) gives K."""
+"""The weak form of the Cable equation. For every test function v that is 0 where u is given,
+
+    d/dt (c u, v) + D^(1-γ) [(a grad u, grad v) + <k u, v>] + D^(1-κ) (μ² u, v)
+        = (f + F(u), v) + D^(1-γ) [<g, v> + <k b, v>] + <j, v> + Σ I(t) v(x_I)
+
+Here (., .) integrates over the mesh, and <., .> over the parts of the boundary that have a gradient
+g, a current j, or the Robin condition a ∂u/∂n + k (u - b) = 0. The I are point currents. On a
+neuron the first integral runs over the membrane, or for grad u over the cytoplasm.
+
+The three terms on the left have the matrices M, K and R. This file has their UFL forms,
+`loads/kinds.py` the right-hand side, and the package `mechanisms` all that depends on u.
+"""
 
 from collections.abc import Callable
 
@@ -30,14 +41,14 @@ def mass_matrix(space: Space, coefficient: Profile, like: Matrix | None = None) 
     c, dx = _coefficient(space, coefficient, membrane)
     matrix = _assembled(compile_form(space.dolfinx, c * ufl.inner(u, v) * dx), like)
     quadrature.add_mass(space, quadrature.patch_samples(space), coefficient, matrix)
-    return Matrix(matrix)
+    return Matrix(matrix, is_symmetric=True)
 
 
 def stiffness_matrix(space: Space, coefficient: Profile | Tensor, like: Matrix) -> Matrix:
     """The matrix of (a grad u, grad v), through the cross-section in a neuron."""
     matrix = _assembled(_stiffness(space, coefficient, ufl.TrialFunction(space.dolfinx)), like)
     matrix.assemble()
-    return Matrix(matrix)
+    return Matrix(matrix, is_symmetric=True)
 
 
 def _assembled(form: fem.Form, like: Matrix | None) -> PETSc.Mat:

@@ -1,9 +1,9 @@
 """What assembly leaves, and all that the time loop knows of a problem:
 
-    d/dt (M u) + D^(1-γ) (K u - g) + D^(1-κ) (R u - r) = f
+    Σ_i D^(1 - order_i) (A_i u - g_i) = f
 
-g, r and f are the loads that go through diffusion, through the leak, and through neither. On a
-neuron each D^α has the factor t0^α, where t0 is the reference time.
+Each term has an order and a matrix A_i. The plain Cable equation has three: M with order 0, K with
+γ, and R with κ. The g_i are the loads that go through a term, and f those that go through none.
 
 Here u = rest + initial + lifts + w, where w is zero on the fixed unknowns. All that is known has
 been moved into the loads, so the time loop solves for w alone.
@@ -11,48 +11,25 @@ been moved into the loads, so the time loop solves for w alone.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 
 import numpy as np
 
 from cablefx.fem.data.functions import Data, Profile, Signal
 from cablefx.fem.local import Local
 from cablefx.fem.space import Space
+from cablefx.fem.terms import Term, term_symbols
 from cablefx.linalg.matrix import Matrix
+from cablefx.model.roles import Role
 from cablefx.support.arrays import Array
-
-
-class Term(IntEnum):
-    """The three terms, each a derivative in time and a matrix."""
-
-    STORAGE = 0
-    DIFFUSION = 1
-    LEAK = 2
-
-
-def term_symbols(s: Array, orders: tuple[float, float], reference_time: float) -> Array:
-    """s, (t0 s)^(1-γ) and (t0 s)^(1-κ), as (point, term)."""
-    return np.column_stack([s, *((reference_time * s) ** (1 - order) for order in orders)])
-
-
-@dataclass(frozen=True, eq=False)
-class Operator:
-    """A term's matrix as `factor` × `matrix`, so that R can share M's where it is a multiple."""
-
-    matrix: Matrix
-    factor: float = 1.0
-
-    def __matmul__(self, vector: Array) -> Array:
-        return self.factor * (self.matrix @ vector)
 
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """signal(t) × vector, under the derivative of the term that it goes `through`, if any."""
+    """signal(t) × vector, under the derivative of the term whose index is `through`, if any."""
 
     signal: Signal
     vector: Array
-    through: Term | None = None
+    through: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +55,13 @@ class VaryingLoad:
 
     Attributes:
         discretise: Turns a function of space into a vector.
-        is_lift: Whether the values are those of u itself, which enter through all three terms.
+        is_lift: Whether the values are those of u itself, which enter through every term.
     """
 
     data: Data
     rows: Array
     discretise: Callable[[Profile], Array]
-    through: Term | None = None
+    through: int | None = None
     is_lift: bool = False
 
     @property
@@ -119,8 +96,8 @@ class System:
     """A problem, discrete in space. Vectors hold this rank's own unknowns.
 
     Attributes:
-        operators: M, K and R, indexed by `Term`.
-        orders: γ and κ.
+        terms: The left side. The first is d/dt, and the second is one of diffusion.
+        mass: The matrix of (c u, v), whose norm measures solutions.
         reference_time: t0 in the factors t0^(1-γ) and t0^(1-κ) that keep a neuron's units.
         loads, varying: The right-hand side: the parts that separate, and those that do not.
         contributions: What `loads` were merged from, for messages and for a run's identity.
@@ -136,8 +113,8 @@ class System:
     """
 
     space: Space
-    operators: tuple[Operator, Operator, Operator]
-    orders: tuple[float, float]
+    terms: tuple[Term, ...]
+    mass: Matrix
     reference_time: float
     loads: tuple[Load, ...]
     varying: tuple[VaryingLoad, ...]
@@ -152,9 +129,26 @@ class System:
     local: Local = field(default_factory=Local)
 
     @property
-    def mass(self) -> Matrix:
-        """M, whose norm measures solutions."""
-        return self.operators[Term.STORAGE].matrix
+    def orders(self) -> list[float]:
+        """The order of each term."""
+        return [term.order for term in self.terms]
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the matrices of all terms are symmetric."""
+        return all(term.matrix.is_symmetric for term in self.terms)
+
+    def order_of(self, role: Role) -> float:
+        """The lowest order among the terms with a role."""
+        return min(term.order for term in self.terms if term.role is role)
+
+    def diagonals(self, s: complex) -> dict[Role, Array]:
+        """For each role, the diagonal of its terms' sum at the Laplace variable `s`."""
+        (symbols,) = self.symbols(np.array([s]))
+        sums = {role: np.zeros(self.space.owned, symbols.dtype) for role in Role}
+        for symbol, term in zip(symbols, self.terms, strict=True):
+            sums[term.role] += symbol * term.diagonal()
+        return sums
 
     def symbols(self, s: Array) -> Array:
         """What each term's derivative is to Laplace transforms at the points `s`: (point, term)."""

@@ -75,7 +75,7 @@ def _assemble(coupling: Array, matrices: Sequence[Matrix], fixed_rows: Array) ->
     diagonal = unit_of(comm.tompi4py(), rows.data)  # As large as the other rows' entries.
     first_row = whole.getOwnershipRange()[0]
     whole.zeroRowsColumns((fixed_rows + first_row).astype(PETSc.IntType), diagonal)
-    return Matrix(whole)
+    return Matrix(whole, is_symmetric=False)
 
 
 @dataclass(frozen=True, eq=False)

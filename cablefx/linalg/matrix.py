@@ -6,6 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from cablefx.support.arrays import Array
+from cablefx.support.errors import RunError
 from cablefx.support.scaling import binary_unit, unit_of
 
 # A largest entry within this factor of 1 is left alone, which saves a pass in every solve.
@@ -33,12 +34,19 @@ class Matrix:
         petsc: The entries.
         multiplier: The same entries in a storage that multiplies faster, if there is one.
         unit: A power of two, which lets the entries stay near 1 whatever the problem's scale.
+        is_symmetric: Whether it equals its transpose. Cholesky, CG and reduced bases need that.
     """
 
     def __init__(
-        self, petsc: PETSc.Mat, multiplier: PETSc.Mat | None = None, unit: float = 1.0
+        self,
+        petsc: PETSc.Mat,
+        multiplier: PETSc.Mat | None = None,
+        unit: float = 1.0,
+        *,
+        is_symmetric: bool,
     ) -> None:
         self.petsc = petsc
+        self.is_symmetric = is_symmetric
         self.unit = unit
         self.multiplier = petsc if multiplier is None else multiplier
         # These only ever borrow arrays, so their own is never touched and takes no memory.
@@ -65,6 +73,15 @@ class Matrix:
             product *= self.unit
         return product
 
+    def row(self, unknown: Array) -> Array:
+        """This rank's entries of one row. Only the rank that owns the row lists its `unknown`."""
+        selector = np.zeros(self.petsc.getLocalSize()[0])
+        selector[unknown] = self.unit
+        entries = np.empty_like(selector)
+        with self.vectors(selector, entries) as (source, target):
+            self.petsc.multTranspose(source, target)
+        return entries
+
     def norm(self, x: Array) -> float:
         """sqrt(x·A x) over all ranks, without overflow."""
         comm = self.petsc.comm.tompi4py()
@@ -77,7 +94,8 @@ class Matrix:
         """The same matrix, with a copy in sliced ELLPACK storage for faster products."""
         if self.multiplier is not self.petsc:
             return self
-        return Matrix(self.petsc, self.petsc.convert("sell", PETSc.Mat()), self.unit)
+        sliced = self.petsc.convert("sell", PETSc.Mat())
+        return Matrix(self.petsc, sliced, self.unit, is_symmetric=self.is_symmetric)
 
     def diagonal(self) -> Array:
         """This rank's part of the diagonal."""
@@ -103,7 +121,7 @@ class Matrix:
         # A power of four, because Cholesky takes its root, which must be exact.
         divisor = float(binary_unit(size**0.5)) ** 2
         self.petsc.scale(1 / divisor)
-        return Matrix(self.petsc, unit=self.unit * divisor)
+        return Matrix(self.petsc, unit=self.unit * divisor, is_symmetric=self.is_symmetric)
 
 
 def symmetrically_scaled(matrix: Matrix, factors: Array) -> Matrix:
@@ -116,12 +134,13 @@ def symmetrically_scaled(matrix: Matrix, factors: Array) -> Matrix:
         by_columns.diagonalScale(R=vector)
     by_rows.axpy(1.0, by_columns, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
     by_columns.destroy()
-    return Matrix(by_rows, unit=matrix.unit)
+    return Matrix(by_rows, unit=matrix.unit, is_symmetric=matrix.is_symmetric)
 
 
 def combine(terms: Iterable[tuple[float, Matrix]], fixed: Array | None = None) -> Matrix:
     """Σ weight × matrix. The rows and columns of `fixed` unknowns keep only their diagonal."""
     listed = list(terms)
+    is_symmetric = all(matrix.is_symmetric for _, matrix in listed)
     total = listed[0][1].petsc.duplicate()
     for weight, matrix in listed:
         total.axpy(weight * matrix.unit, matrix.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
@@ -132,5 +151,11 @@ def combine(terms: Iterable[tuple[float, Matrix]], fixed: Array | None = None) -
         total.zeroRowsColumns((fixed + first_row).astype(PETSc.IntType))
         total.setDiagonal(diagonal)
         diagonal.destroy()  # In parallel, Python's own collection would be put off.
-        total.setOption(PETSc.Mat.Option.SPD, True)
-    return Matrix(total)
+        total.setOption(PETSc.Mat.Option.SPD, is_symmetric)
+    return Matrix(total, is_symmetric=is_symmetric)
+
+
+def require_symmetric(matrices: Iterable[Matrix], method: str) -> None:
+    """Stop a `method` that would silently go wrong on a matrix that is not symmetric."""
+    if not all(matrix.is_symmetric for matrix in matrices):
+        raise RunError(f"{method} needs symmetric matrices, and one of this problem's is not.")

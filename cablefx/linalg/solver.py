@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from petsc4py import PETSc
 
 from cablefx.linalg import multigrid
-from cablefx.linalg.matrix import Matrix
+from cablefx.linalg.matrix import Matrix, require_symmetric
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, RunError
 from cablefx.support.parallel import largest
@@ -18,6 +18,7 @@ type Option = str | float | None
 type Options = Mapping[str, Option]
 
 _FACTORISATIONS = ("lu", "cholesky", "redundant", "telescope")
+_WITHOUT_SYMMETRY: dict[Option, str] = {"cholesky": "lu", "icc": "ilu", "cg": "gmres"}
 _MOST_ITERATIONS = 10_000
 # Multigrid gains a digit in each iteration. One that needs this many has lost its advantage.
 _PATIENCE = 60
@@ -45,6 +46,17 @@ class Method:
     options: Options
     lattice: multigrid.Lattice | None = None
     fallback: "Method | None" = None
+
+    def without_symmetry(self) -> "Method":
+        """The same method for a matrix that is not symmetric: LU for Cholesky, GMRES for CG."""
+        options = {
+            key: _WITHOUT_SYMMETRY.get(value, value)
+            for key, value in self.options.items()
+            if value != "natural"  # Only CG has that norm.
+        }
+        if options.get("pc_type") not in _FACTORISATIONS:
+            options.setdefault("ksp_type", "gmres")
+        return replace(self, options=options)
 
 
 class LinearSolver:
@@ -76,6 +88,8 @@ class LinearSolver:
         self._start(method)
 
     def _start(self, method: Method) -> None:
+        if not self.matrix.is_symmetric:
+            method = method.without_symmetry()
         self._method = method
         self._ksp = self._set_up(method.options)
         for percentage in _MUMPS_WORKSPACE:
@@ -128,6 +142,8 @@ class LinearSolver:
 
     def replace(self, matrix: Matrix) -> None:
         """Solve with another matrix of the same sparsity from now on, keeping any ordering."""
+        if self.matrix.is_symmetric:
+            require_symmetric([matrix], self.describe())
         matrix.petsc.copy(self.matrix.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         self.matrix.petsc.scale(matrix.unit / self.matrix.unit)
         if self._method.lattice:  # Its coarse matrices are ours to make.

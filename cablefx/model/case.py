@@ -11,6 +11,7 @@ from cablefx.geometry.domain import SwcPoint
 from cablefx.model.equation import Equation, Material
 from cablefx.model.fitting import Fitting, Recording
 from cablefx.model.output_settings import Checkpointing, Output
+from cablefx.model.roles import Role
 from cablefx.model.scheme import Scheme, Settings
 from cablefx.model.validation import Table
 from cablefx.support.errors import InputError, excerpt
@@ -63,7 +64,8 @@ class Case:
     origin: Origin | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        self.scheme.formulas(*self.problem.orders)
+        for role in Role:
+            self.scheme.formula(role, self.problem.order_of(role))
         if self.problem.is_active and self.scheme.start_for(suits_exponents=False) != "averaged":
             key = "time.start" if self.scheme.start else "time.exponents"
             raise InputError(f'{key}: channels and synapses need the start "averaged". Remove it.')

@@ -22,6 +22,7 @@ from cablefx.model.conditions import Clamp, Condition, Stimulus
 from cablefx.model.data import AnyData, GivenProfile, Source
 from cablefx.model.kinetics import USUAL_VOLTAGES
 from cablefx.model.reaction import AnyReaction
+from cablefx.model.roles import Role
 from cablefx.model.synapses import Synapse
 from cablefx.model.tensors import GivenDiffusivity
 from cablefx.model.validation import FrozenDict, Table, validated, with_names
@@ -205,6 +206,11 @@ class Equation(Table):
     def orders(self) -> tuple[float, float]:
         """The fractional orders γ and κ."""
         return self.gamma, self.kappa or self.gamma
+
+    def order_of(self, role: Role) -> float:
+        """The order of the term with this role, whose derivative in time is D^(1 - order)."""
+        gamma, kappa = self.orders
+        return {Role.STORAGE: 0.0, Role.DIFFUSION: gamma, Role.LEAK: kappa}[role]
 
     @property
     def initial_charges(self) -> tuple[PointCharge, ...]:

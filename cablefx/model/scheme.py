@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 
 from cablefx.fractional import starting
 from cablefx.fractional.weights import BDF2, Formula
+from cablefx.model.roles import Role
 from cablefx.model.validation import FrozenDict, Table, validated
 from cablefx.model.values import (
     AnyCase,
@@ -93,14 +94,14 @@ class Scheme(Table):
         wants_exponents = suits_exponents or self.exponents is not None
         return self.start or ("exponents" if wants_exponents else "averaged")
 
-    def formulas(self, gamma: float, kappa: float) -> tuple[Formula, Formula, Formula]:
-        """The formulas for d/dt, D^(1-γ) and D^(1-κ). The range of θ depends on the order."""
-        diffusion = Formula(1 - gamma, self.thetas[0], self.family)
-        leak = Formula(1 - kappa, self.thetas[1], self.family)
-        for name, formula in (("gamma", diffusion), ("kappa", leak)):
-            with at(f"time.theta (for {name})"):
-                formula.check_range()
-        return BDF2, diffusion, leak
+    def formula(self, role: Role, order: float) -> Formula:
+        """The formula for a term's D^(1 - order). The range of θ depends on the order."""
+        if order == 0:
+            return BDF2
+        formula = Formula(1 - order, self.thetas[role is Role.LEAK], self.family)
+        with at(f"time.theta (for {role.value})"):
+            formula.check_range()
+        return formula
 
 
 def _theta(given: object) -> float | tuple[float, ...]:

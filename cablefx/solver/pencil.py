@@ -1,12 +1,13 @@
-"""The three terms gathered onto as few matrices as possible."""
+"""A system's terms, gathered onto as few matrices as possible."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.fem.terms import Term
 from cablefx.linalg.matrix import Matrix, combine
-from cablefx.reduction.convolution import STIFFNESS
+from cablefx.reduction.convolution import MASS, STIFFNESS
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
 
@@ -39,12 +40,26 @@ class Pencil:
         return Pencil(tuple(matrices), mix)
 
 
-def gather(system: System, kernels: Kernels) -> Pencil:
-    """R joins M where it is a multiple of it, and K where both have the same derivative."""
-    mass, stiffness, leak = system.operators
-    if leak.matrix is mass.matrix:
-        return Pencil((mass.matrix, stiffness.matrix), np.array([[1, 0, leak.factor], [0, 1, 0.0]]))
-    if np.array_equal(*kernels.weights(_TELLING_WEIGHTS)[1:]):
-        joined = combine([(1.0, stiffness.matrix), (leak.factor, leak.matrix)])
-        return Pencil((mass.matrix, joined), np.eye(2, 3))
-    return Pencil((mass.matrix, stiffness.matrix, leak.matrix), np.diag([1, 1, leak.factor]))
+def by_matrix(terms: Sequence[Term]) -> Pencil:
+    """The pencil in which terms that are multiples of one matrix share it."""
+    matrices = tuple(dict.fromkeys(term.matrix for term in terms))
+    mix = [[term.factor * (term.matrix is matrix) for term in terms] for matrix in matrices]
+    return Pencil(matrices, np.array(mix))
+
+
+def gather(terms: Sequence[Term], kernels: Kernels) -> Pencil:
+    """The pencil `by_matrix`, in which matrices under the same derivative are also added up."""
+    pencil = by_matrix(terms)
+    weights = kernels.weights(_TELLING_WEIGHTS)
+    groups: dict[Hashable, list[int]] = {}
+    for i, row in enumerate(pencil.mix):
+        is_single = i != MASS and np.count_nonzero(row) == 1
+        groups.setdefault(weights[row != 0].tobytes() if is_single else i, []).append(i)
+    factors = pencil.mix.sum(axis=1)
+    matrices = [
+        combine((factors[i] / factors[first], pencil.matrices[i]) for i in (first, *others))
+        if others
+        else pencil.matrices[first]
+        for first, *others in groups.values()
+    ]
+    return Pencil(tuple(matrices), pencil.mix[[group[0] for group in groups.values()]])

@@ -43,7 +43,7 @@ class DiscreteCase:
         problem = self.case.problem
         scheme = self.case.scheme
         start = choose_start(problem, scheme, self.system, self.remarks)
-        formulas = scheme.formulas(*problem.orders)
+        formulas = tuple(scheme.formula(term.role, term.order) for term in self.system.terms)
         timeline = lay_out(self.system, self.grid, formulas, start, self.remarks)
         self.remarks.warn(resolution_notes(self.system, timeline))
         return timeline

@@ -13,11 +13,13 @@ from cablefx.fem.cache import reuse
 from cablefx.fem.data.functions import Signal
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.data.reader import Reader
-from cablefx.fem.system import Load, System, Term
+from cablefx.fem.system import Load, System
+from cablefx.fem.terms import index_of
 from cablefx.linalg.solver import Options
 from cablefx.model.case import Case
 from cablefx.model.conditions import Stimulus
 from cablefx.model.equation import Equation
+from cablefx.model.roles import Role
 from cablefx.output.running import naming_the_file
 from cablefx.solver.checks.rounding import rounding_share
 from cablefx.studies.response import UNKNOWN, Response, respond
@@ -168,7 +170,7 @@ def _system_and_load(problem: Equation, end: float, remarks: Remarks) -> tuple[S
             "stimulus[0].at: u is held here, so a current changes nothing. Move it, or remove "
             "the clamp or the boundary's value."
         )
-    through = Term.LEAK if has_memory(problem) else None
+    through = index_of(system.terms, Role.LEAK) if has_memory(problem) else None
     return system, Load(Signal.of("stimulus[0]", ONE), vector, through)
 
 
@@ -192,14 +194,11 @@ def _mesh_error(system: System, found: Response, omegas: Array, column: int) -> 
     of e by which it decays. The diagonals give k² h², wherever the wave is as strong as there.
     """
     top = omegas.argmax()
-    (symbols,) = system.symbols(1j * omegas[[top]])
-    storage, diffusion, leak = (
-        symbol * operator.factor * operator.matrix.diagonal()
-        for symbol, operator in zip(symbols, system.operators, strict=True)
-    )
+    diagonals = system.diagonals(1j * omegas[top])
+    membrane = diagonals[Role.STORAGE] + diagonals[Role.LEAK]
     space = system.space
     size = min(abs(found.values[top, column]), found.at_load[top]) or found.at_load[top]
     is_reached = found.highest >= size / 2
-    squares = 3 * space.domain.dim * np.abs((storage + leak)[is_reached] / diffusion[is_reached])
+    squares = 3 * space.domain.dim * np.abs((membrane / diagonals[Role.DIFFUSION])[is_reached])
     decay = 1 + np.log(found.at_load[top] / size)
     return float(decay * (largest(space.comm, squares) / 12) ** space.degree / 2)

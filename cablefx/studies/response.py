@@ -58,7 +58,7 @@ def respond(
         path = np.union1d(steps, omegas)
         found = _along(system, transfer, load, path)
         transfer.start_afresh()
-        if _starts_within_a_turn(found, path, min(system.orders)):
+        if _starts_within_a_turn(found, path, min(filter(None, system.orders))):
             break
     asked = np.searchsorted(path, omegas)
     parts = (found.values, found.phases, found.errors, found.at_load)

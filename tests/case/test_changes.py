@@ -7,7 +7,8 @@ from dolfinx.mesh import create_unit_interval
 from mpi4py import MPI
 
 import cablefx
-from cablefx.case.changes import canonical, changed, value_of
+from cablefx.case.changes import changed
+from cablefx.case.keys import canonical, value_of
 from cablefx.model.case import Case
 from cablefx.support.errors import InputError
 

@@ -38,7 +38,7 @@ KINDS = {
 def problem(**sections):
     """A step's matrix, with a rough right-hand side and a way to make solvers."""
     system = prepare(cablefx.load(write(changed(SQUARE, **sections)))).system
-    terms = [(10.0, system.operators[0].matrix), (1.0, system.operators[1].matrix)]
+    terms = [(10.0, system.terms[0].matrix), (1.0, system.terms[1].matrix)]
     rhs = np.random.default_rng(0).normal(size=system.space.owned)
     rhs[system.fixed] = 0
 

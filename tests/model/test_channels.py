@@ -11,7 +11,8 @@ from helpers import CABLE, command, probes, refusal, solve, succeed, write
 from scipy.special import exprel
 
 import cablefx
-from cablefx.case.changes import changed, value_of
+from cablefx.case.changes import changed
+from cablefx.case.keys import value_of
 from cablefx.model.case import tables
 from cablefx.model.channels import Gate
 from cablefx.solver.preparation import assembled

@@ -72,22 +72,22 @@ def test_steady_state_of_a_varying_cable():
 def test_spines_scale_both_matrices_and_are_assembled_once():
     keys = {"membrane": {"spines": "1 + distance/a"}, "parameters": {"a": 300}}
     done, warnings = assembled(**keys)
-    mass, _, leak = done.system.operators
+    mass, _, leak = done.system.terms
     assert leak.matrix is mass.matrix
     assert leak.factor == pytest.approx(1 / 20)
     assert mass.matrix.petsc.getRowSum().sum() == pytest.approx(2e-5 * 1200 * np.pi)
     assert done.measure == pytest.approx(1200 * np.pi)
     assert (done.material.reference_time, warnings) == (20, "")
-    assert assembled(**keys)[0].system.operators is done.system.operators
+    assert assembled(**keys)[0].system.mass is done.system.mass
     other, _ = assembled(**keys | {"parameters": {"a": 600}})
-    total = other.system.operators[0].matrix.petsc.getRowSum().sum()
+    total = other.system.terms[0].matrix.petsc.getRowSum().sum()
     assert total == pytest.approx(1.5e-5 * 1200 * np.pi)
 
 
 @pytest.mark.parametrize("spines", ["where(distance > 61.3, 2, 1)", "1 + step(distance - 61.3)"])
 def test_a_jump_is_placed_exactly(spines):
     done, _ = assembled(max_length=50, membrane={"spines": spines})
-    total = done.system.operators[0].matrix.petsc.getRowSum().sum()
+    total = done.system.terms[0].matrix.petsc.getRowSum().sum()
     assert total == pytest.approx(2e-5 * np.pi * (1200 - 61.3), rel=1e-10)
 
 

@@ -49,7 +49,7 @@ def resistance(stop):
 
 def test_one_element_has_the_exact_matrices():
     problem = neuron(max_length=1000)
-    mass, stiffness, _ = assemble(problem, reuse.space_of(problem), 1.0, Remarks()).system.operators
+    mass, stiffness, _ = assemble(problem, reuse.space_of(problem), 1.0, Remarks()).system.terms
     whole = resistance(200)
     points, weights = np.polynomial.legendre.leggauss(6)
     x = X[:-1, None] + 2.5 * (1 + points)

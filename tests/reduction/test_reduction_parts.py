@@ -37,7 +37,7 @@ DENSE = np.array(
 def matrix(dense):
     rows = sparse.csr_array(dense)
     csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
-    return Matrix(PETSc.Mat().createAIJ(dense.shape, csr=csr))
+    return Matrix(PETSc.Mat().createAIJ(dense.shape, csr=csr), is_symmetric=True)
 
 
 def solver_for(weights):

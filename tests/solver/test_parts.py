@@ -8,7 +8,6 @@ from helpers import CABLE, changed, write
 from references import weights_by_series
 
 import cablefx
-from cablefx.fem.system import Term
 from cablefx.fractional.weights import BDF2, Formula
 from cablefx.reduction.basis import Basis
 from cablefx.solver.engines.engine import EngineBuilder
@@ -75,7 +74,7 @@ def test_the_exponents_start_is_exact_on_its_powers():
     from math import gamma
 
     times = TimeGrid(2.0, 90).times
-    found = derivatives(Exponents((0.5, 1.3))).of_sequence(Term.DIFFUSION, times**1.3)
+    found = derivatives(Exponents((0.5, 1.3))).of_sequence(1, times**1.3)
     exact = 3**0.4 * gamma(2.3) / gamma(1.9) * times**0.9
     np.testing.assert_allclose(found, exact, rtol=0, atol=1e-12)
 
@@ -105,9 +104,9 @@ def test_a_history_convolves_also_across_a_save(start, block):
 def test_a_pencil_is_the_same_operator_on_fewer_matrices(model, count):
     case = discrete(model=model)
     kernels = case.timeline.derivatives.kernels
-    pencil = gather(case.system, kernels)
+    pencil = gather(case.system.terms, kernels)
     weights = kernels.weights(6)[:, 5]
-    expected = np.tensordot(weights, [dense(a, 7) for a in case.system.operators], 1)
+    expected = np.tensordot(weights, [dense(a, 7) for a in case.system.terms], 1)
     found = np.tensordot(pencil.mix @ weights, [dense(a, 7) for a in pencil.matrices], 1)
     assert len(pencil.matrices) == count
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14)
@@ -125,7 +124,7 @@ def test_the_loop_solves_the_schemes_equations_for_all_steps_at_once(engine, sta
     in_time[:, :, 1 : 1 + case.timeline.coupled] += kernels.starting
     whole = sum(
         np.kron(d[np.ix_(steps, steps)], dense(a, 7)[np.ix_(free, free)])
-        for d, a in zip(in_time, system.operators, strict=True)
+        for d, a in zip(in_time, system.terms, strict=True)
     )
     loads = (case.timeline.sequences @ system.load_vectors())[np.ix_(steps, free)]
     expected = np.linalg.solve(whole, loads.ravel()).reshape(loads.shape)[-40:]

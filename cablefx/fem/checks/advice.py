@@ -8,6 +8,7 @@ from cablefx.fem.boundary import BoundaryPart
 from cablefx.fem.data.functions import Signal
 from cablefx.fem.system import System
 from cablefx.geometry.domain import Domain
+from cablefx.model.roles import Role
 from cablefx.model.validation import Table
 from cablefx.support.errors import excerpt
 from cablefx.support.parallel import anywhere, largest, summed
@@ -64,7 +65,8 @@ def _growth(system: System, parts: list[BoundaryPart], end: float) -> list[str]:
     """A leak with memory fades, so a steady current can leave only by classical diffusion."""
     if system.local.reaction:  # It may be the outlet.
         return []
-    gamma, kappa = system.orders
+    gamma = system.order_of(Role.DIFFUSION)
+    kappa = system.order_of(Role.LEAK)
     has_values = anywhere(system.space.comm, len(system.fixed))
     has_outlet = has_values or any(part.condition.robin for part in parts)
     if kappa == 1 or (gamma == 1 and has_outlet) or system.exact is not None:

@@ -4,7 +4,7 @@ A load is a signal times a vector, perhaps under one term's derivative. The time
 engines need to know nothing else about it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,9 @@ from cablefx.fem.loads.lifting import Lifting
 from cablefx.fem.loads.merging import Merger, PointLoad
 from cablefx.fem.reaction import reaction_sources
 from cablefx.fem.space import Entities
-from cablefx.fem.system import Load, Operator, Term, VaryingLoad
+from cablefx.fem.system import Load, VaryingLoad
+from cablefx.fem.terms import Term, index_of
+from cablefx.model.roles import Role
 from cablefx.support.arrays import Array
 
 type AnyLoad = Load | PointLoad | VaryingLoad
@@ -32,19 +34,20 @@ def all_loads(
     inputs: Inputs,
     coefficients: Coefficients,
     parts: list[BoundaryPart],
-    operators: tuple[Operator, ...],
+    terms: Sequence[Term],
     initial: Array,
     lifting: Lifting,
 ) -> tuple[Merger, tuple[VaryingLoad, ...]]:
     """The loads that separate, merged by waveform, and those that do not separate."""
+    leak = index_of(terms, Role.LEAK)
     every = [
-        *_stimuli(inputs),
-        *_known_values(operators, initial, lifting),
+        *_stimuli(inputs, leak),
+        *_known_values(terms, initial, lifting),
         *_source(inputs, coefficients),
-        *_fluxes(inputs, coefficients, parts),
+        *_fluxes(inputs, coefficients, parts, index_of(terms, Role.DIFFUSION)),
     ]
     if inputs.problem.is_caputo:
-        every = [_under_the_derivative(load) for load in every]
+        every = [_under_the_derivative(load, leak) for load in every]
     merger = Merger(inputs.space)
     for load in every:
         if not isinstance(load, VaryingLoad):
@@ -52,30 +55,31 @@ def all_loads(
     return merger, tuple(load for load in every if isinstance(load, VaryingLoad))
 
 
-def _under_the_derivative(load: AnyLoad) -> AnyLoad:
+def _under_the_derivative(load: AnyLoad, leak: int) -> AnyLoad:
     """D^(1-γ) turns the Caputo equation into ours, and so acts on each of its plain loads."""
     is_lift = isinstance(load, VaryingLoad) and load.is_lift
-    return replace(load, through=Term.LEAK) if load.through is None and not is_lift else load
+    return replace(load, through=leak) if load.through is None and not is_lift else load
 
 
-def _stimuli(inputs: Inputs) -> Loads:
+def _stimuli(inputs: Inputs, leak: int) -> Loads:
     """Point currents: plain, or through the leak with the membrane's memory."""
     for index, stimulus in enumerate(inputs.problem.stimuli):
         key = f"stimulus[{index}]"
         ((signal, _),) = inputs.waveform(key, stimulus).terms
         point = inputs.point(f"{key}.at", stimulus.at)
-        through = Term.LEAK if stimulus.memory == "membrane" else None
+        through = leak if stimulus.memory == "membrane" else None
         yield PointLoad(signal, point.rows, point.weights, through)
 
 
-def _known_values(operators: tuple[Operator, ...], initial: Array, lifting: Lifting) -> Loads:
+def _known_values(terms: Sequence[Term], initial: Array, lifting: Lifting) -> Loads:
     """The known parts of u, moved to the right-hand side. U⁰ has no rate of change."""
     constant = Signal.of("model.initial", ONE)
-    for term in (Term.DIFFUSION, Term.LEAK):
-        yield Load(constant, -(operators[term] @ initial), term)
+    for index, term in enumerate(terms):
+        if term.role is not Role.STORAGE:
+            yield Load(constant, -(term @ initial), index)
     for change in lifting.separable:
-        for term in Term:
-            yield Load(change.signal, -(operators[term] @ change.vector), term)
+        for index, term in enumerate(terms):
+            yield Load(change.signal, -(term @ change.vector), index)
     yield from lifting.varying
 
 
@@ -90,7 +94,9 @@ def _source(inputs: Inputs, coefficients: Coefficients) -> Loads:
         yield from _integrated(inputs, part)
 
 
-def _fluxes(inputs: Inputs, coefficients: Coefficients, parts: list[BoundaryPart]) -> Loads:
+def _fluxes(
+    inputs: Inputs, coefficients: Coefficients, parts: list[BoundaryPart], diffusion: int
+) -> Loads:
     """Gradients and Robin values go through diffusion. A boundary current is plain."""
     for part in parts:
         condition = part.condition
@@ -98,13 +104,13 @@ def _fluxes(inputs: Inputs, coefficients: Coefficients, parts: list[BoundaryPart
             given = inputs.rest if condition.robin.value is None else condition.robin.value
             data = inputs.level(f"{part.key}.value", given)
             factor = coefficients.robin[part]
-            yield from _integrated(inputs, data, part.entities, Term.DIFFUSION, factor)
+            yield from _integrated(inputs, data, part.entities, diffusion, factor)
         elif condition.gradient is not None:
             if isinstance(condition.gradient, str) and condition.gradient == "exact":
                 data = exact_flux(inputs, coefficients, part)
             else:
                 data = inputs.read.data(part.key, condition.gradient)
-            yield from _integrated(inputs, data, part.entities, Term.DIFFUSION)
+            yield from _integrated(inputs, data, part.entities, diffusion)
         elif condition.current is not None:
             data = inputs.read.data(part.key, condition.current)
             yield from _integrated(inputs, data, part.entities)
@@ -114,7 +120,7 @@ def _integrated(
     inputs: Inputs,
     data: Data,
     entities: Entities | None = None,
-    through: Term | None = None,
+    through: int | None = None,
     factor: Profile | None = None,
 ) -> Loads:
     """The loads ∫ factor × data × v, over the `entities` or else over the cells."""

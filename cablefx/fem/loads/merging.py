@@ -11,7 +11,7 @@ import numpy as np
 
 from cablefx.fem.data.functions import Signal
 from cablefx.fem.space import Space
-from cablefx.fem.system import Contribution, Load, Term
+from cablefx.fem.system import Contribution, Load
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import anywhere
 
@@ -25,7 +25,7 @@ class PointLoad:
     signal: Signal
     rows: Array
     values: Array
-    through: Term | None = None
+    through: int | None = None
 
 
 @dataclass(eq=False)
@@ -38,8 +38,8 @@ class Merger:
 
     space: Space
     contributions: list[Contribution] = field(default_factory=list)
-    _columns: dict[tuple[Hashable, Term | None], int] = field(default_factory=dict)
-    _groups: list[tuple[Term | None, list[Contribution]]] = field(default_factory=list)
+    _columns: dict[tuple[Hashable, int | None], int] = field(default_factory=dict)
+    _groups: list[tuple[int | None, list[Contribution]]] = field(default_factory=list)
 
     def add(self, load: Load | PointLoad) -> None:
         """All ranks add the same loads in the same order."""

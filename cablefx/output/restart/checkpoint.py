@@ -50,7 +50,7 @@ def _mesh_rows(system: System) -> list[Array]:
     """The mesh as the solver sees it: x, y, z, the matrices' diagonals, and the fixed unknowns."""
     is_fixed = np.zeros(system.space.owned)
     is_fixed[system.fixed] = 1
-    diagonals = (operator.factor * operator.matrix.diagonal() for operator in system.operators)
+    diagonals = (term.diagonal() for term in system.terms)
     return [*system.space.x.T, *diagonals, is_fixed]
 
 

@@ -103,7 +103,7 @@ def data_sums(discrete: DiscreteCase, unknown_keys: Array) -> list[list[float]]:
 
     whole = [
         *system.space.x.T,
-        *(operator.factor * operator.matrix.diagonal() for operator in system.operators),
+        *(term.diagonal() for term in system.terms),
         system.initial,
     ]
     in_space = [sums(vector, unknown_keys) for vector in whole]

@@ -6,10 +6,11 @@ holds the solution as firmly, as in a tiny sealed cable, that leak decides the a
 
 import numpy as np
 
-from cablefx.fem.system import System, Term
+from cablefx.fem.system import System
 from cablefx.linalg.choice import choose_method
-from cablefx.linalg.matrix import combine
 from cablefx.linalg.solver import LinearSolver
+from cablefx.model.roles import Role
+from cablefx.solver.pencil import by_matrix
 from cablefx.support.errors import InputError, RunError
 from cablefx.support.parallel import largest
 
@@ -40,21 +41,16 @@ def rounding_notes(system: System, end: float) -> list[str]:
 def rounding_share(system: System, end: float) -> float:
     """The largest response to the load ε diag(B), where B is the operator at frequency 1/T."""
     space = system.space
-    (weights,) = system.symbols(np.array([1 / end]))
-    terms = [
-        (weight * operator.factor, operator.matrix)
-        for weight, operator in zip(weights.tolist(), system.operators, strict=True)
-    ]
-    diagonals = [weight * matrix.diagonal() for weight, matrix in terms]
-    noise = _EPSILON * diagonals[Term.DIFFUSION]
+    diagonals = system.diagonals(1 / end)
+    noise = _EPSILON * np.abs(diagonals[Role.DIFFUSION])
     noise[system.fixed] = 0
     # Storage and leak alone give a bound that needs no solve, and it is small for most problems.
-    bound = largest(space.comm, noise / (diagonals[Term.STORAGE] + diagonals[Term.LEAK]))
+    bound = largest(space.comm, noise / (diagonals[Role.STORAGE] + diagonals[Role.LEAK]))
     if bound < _NOTICEABLE:
         return bound
-    solver = LinearSolver(
-        combine(terms, system.fixed), choose_method(space.layout, 1, {}), _ROUGHLY
-    )
+    pencil = by_matrix(system.terms)
+    matrix = pencil.combined(pencil.mix @ system.symbols(np.array([1 / end]))[0], system.fixed)
+    solver = LinearSolver(matrix, choose_method(space.layout, 1, {}), _ROUGHLY)
     try:
         share = largest(space.comm, solver.solve(noise))
     except RunError:  # Rounding has made the matrix singular.

@@ -12,7 +12,7 @@ from cablefx.reduction.basis import Basis
 from cablefx.solver.engines.reduced_space import ReducedSpace
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.grid import TimeGrid
-from cablefx.solver.pencil import Pencil
+from cablefx.solver.pencil import by_matrix
 from cablefx.solver.stepping.forcing import Forcing
 from cablefx.solver.stepping.retention import Compression
 from cablefx.solver.stepping.starts.averaged import Averaged
@@ -40,7 +40,7 @@ _FAR_WORSE = 5
 def start_notes(system: System, timeline: Timeline, space: StepSpace) -> list[str]:
     """A warning if the start does far worse than `averaged` would."""
     noticeable = _NOTICEABLE.get(timeline.start.name)
-    if noticeable is None or not system.loads:
+    if noticeable is None or not system.loads or not system.is_symmetric:
         return []
     basis = _directions(system, timeline, space)
     steps = min(timeline.grid.steps, _MOST_STEPS)
@@ -89,8 +89,7 @@ def _directions(system: System, timeline: Timeline, space: StepSpace) -> Basis:
 
 def _coordinates(system: System, timeline: Timeline, basis: Basis) -> Array:
     """The model's w at each step."""
-    matrices = tuple(operator.matrix for operator in system.operators)
-    pencil = Pencil(matrices, np.diag([operator.factor for operator in system.operators]))
+    pencil = by_matrix(system.terms)
     space = ReducedSpace(system.space.comm, basis, pencil, timeline.derivatives.kernels)
     count = timeline.grid.steps + 1
     # One block keeps every step, so nothing is fitted.

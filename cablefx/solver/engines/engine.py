@@ -86,7 +86,7 @@ class EngineBuilder:
         self._settings = settings
         self._remarks = remarks
         self._kernels = timeline.derivatives.kernels
-        self._pencil = gather(system, self._kernels)
+        self._pencil = gather(system.terms, self._kernels)
 
     def planned(self) -> Engine:
         """The planned engine. Under "auto", one that misses the tolerance gives way to the next."""

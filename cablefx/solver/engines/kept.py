@@ -3,6 +3,7 @@
 import numpy as np
 
 from cablefx.fem.system import System
+from cablefx.linalg.matrix import Matrix
 from cablefx.reduction.krylov import KrylovSpace
 from cablefx.reduction.space import RationalSpace
 from cablefx.solver.engines.plan import MOST_BASIS_VECTORS
@@ -49,7 +50,7 @@ class KeptBases:
 
     def _serves(self, system: System) -> bool:
         earlier = self._system
-        if earlier is None or earlier.operators is not system.operators:
+        if earlier is None or _matrices(earlier) != _matrices(system):
             return False
         is_same = np.array_equal(earlier.fixed, system.fixed)
         is_same &= np.array_equal(earlier.load_vectors(), system.load_vectors())
@@ -64,3 +65,7 @@ class KeptBases:
         self._system = None
         self._space = None
         self._krylov = None
+
+
+def _matrices(system: System) -> list[tuple[Matrix, float]]:
+    return [(term.matrix, term.factor) for term in system.terms]

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from cablefx.fem.discretisation import matrix_bytes
-from cablefx.fem.system import System, Term
+from cablefx.fem.system import System
 from cablefx.linalg.choice import solver_bytes
+from cablefx.model.roles import Role
 from cablefx.model.scheme import EngineName
 from cablefx.solver.engines.independence import independent_loads
 from cablefx.solver.stepping.timeline import Timeline, timeline_bytes
@@ -56,6 +57,11 @@ def choose(system: System, timeline: Timeline, asked: EngineName | None) -> Plan
             f'solver.engine: "reduced" needs a linear problem, and {system.local.key} depends on '
             'the solution. Use "auto" or "compressed".'
         )
+    if asked == "reduced" and not system.is_symmetric:
+        raise InputError(
+            'solver.engine: "reduced" needs symmetric matrices, and one of this problem\'s is not. '
+            'Use "auto" or "compressed".'
+        )
     if asked:
         return plan_for(system, timeline, asked, "as asked")
     obstacle = needs_stepping(system) or _against_a_basis(system, timeline.grid.steps)
@@ -71,6 +77,8 @@ def needs_stepping(system: System) -> str | None:
     """Why no basis can serve a system, however few its loads; None if one can."""
     if key := system.local.key:
         return f"{key} depends on the solution"
+    if not system.is_symmetric:
+        return "a matrix is not symmetric"
     return f"{system.varying[0].key} does not separate" if system.varying else None
 
 
@@ -112,9 +120,9 @@ def plan_for(system: System, timeline: Timeline, engine: EngineName, reason: str
     }[engine]
     if system.local.key:  # A second history, the gates, and the Jacobian with its parts.
         gates = sum(len(channel.gates) for channel in system.local.channels)
-        vectors = vectors * (1 + (system.orders[1] < 1)) + _NUMBERS_PER_GATE * gates
+        vectors = vectors * (1 + (system.order_of(Role.LEAK) < 1)) + _NUMBERS_PER_GATE * gates
     solves = TYPICAL_BASIS if engine == "reduced" else steps
-    copies = (1 + _has_own_leak(system)) * (engine == "compressed")
+    copies = (_matrix_count(system) - 1) * (engine == "compressed")
     copies += _REACTION_MATRICES * bool(system.local.reaction)
     needed = (
         _run_bytes(system, vectors, solves)
@@ -134,13 +142,13 @@ def basis_run_bytes(system: System, solvers: int) -> float:
     return _run_bytes(system, TYPICAL_BASIS, TYPICAL_BASIS, solvers)
 
 
-def _has_own_leak(system: System) -> bool:
-    return system.operators[Term.LEAK].matrix is not system.mass
+def _matrix_count(system: System) -> int:
+    return len({term.matrix for term in system.terms})
 
 
 def _run_bytes(system: System, vectors: int, solves: int, solvers: int = 1) -> float:
     space = system.space
-    matrices = 2 + _has_own_leak(system) + solvers
+    matrices = _matrix_count(system) + solvers
     return (
         _PROCESS_BYTES * space.comm.size
         + _BYTES_PER_UNKNOWN * space.size

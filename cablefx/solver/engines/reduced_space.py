@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from cablefx.linalg import coupled
+from cablefx.linalg.matrix import require_symmetric
 from cablefx.reduction.basis import Basis
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.pencil import Pencil
@@ -33,12 +34,13 @@ def saved_basis(saved: Saved, unknowns: int) -> Basis:
 
 
 class ReducedSpace(Span, StepSpace):
-    """The Galerkin projection of a pencil onto a basis. `kernels` are those of the three terms."""
+    """The Galerkin projection of a pencil onto a basis. `kernels` are those of the terms."""
 
     batch = 4096  # About 10 ms.
 
     def __init__(self, comm: Comm, basis: Basis, pencil: Pencil, kernels: Kernels) -> None:
         super().__init__(comm, basis.vectors)
+        require_symmetric(pencil.matrices, "a reduced basis")
         self._basis = basis
         vectors = basis.vectors
         width = len(vectors)

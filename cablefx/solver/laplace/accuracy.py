@@ -111,7 +111,7 @@ class _Judge:
         self.of_terms = system.symbols(drive.frequencies)
         amplitudes = transfer.amplitudes(self.of_terms) * drive.units
         load_sizes = np.array([unit_of(comm, load.vector) for load in system.loads])
-        diagonals = [unit_of(comm, a.matrix.diagonal()) * a.factor for a in system.operators]
+        diagonals = [unit_of(comm, a.matrix.diagonal()) * a.factor for a in system.terms]
         static = load_sizes @ np.abs(amplitudes[0]) / (np.abs(self.of_terms[0]) @ diagonals)
         self.unit = float(binary_unit(static.max()))
         symbols = transfer.symbols(self.of_terms)

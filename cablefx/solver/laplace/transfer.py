@@ -2,7 +2,7 @@
 
 The loads that share a signal form a *channel*, whose response is
 
-    H(s) = (s M + (t0 s)^(1-γ) K + (t0 s)^(1-κ) R)⁻¹ Σ_j σ_j(s) b_j,
+    H(s) = (Σ_i (t0 s)^(1 - order_i) A_i)⁻¹ Σ_j σ_j(s) b_j,
 
 where σ_j is the symbol of the term that load j goes through, or 1.
 """
@@ -12,13 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from cablefx.fem.data.functions import Signal
-from cablefx.fem.system import Functional, Load, System, Term
+from cablefx.fem.system import Functional, Load, System
 from cablefx.linalg.choice import choose_method
-from cablefx.linalg.matrix import combine
+from cablefx.linalg.matrix import require_symmetric
 from cablefx.linalg.solver import LinearSolver, Options
 from cablefx.reduction.space import RationalSpace
 from cablefx.solver.engines.plan import TYPICAL_BASIS
 from cablefx.solver.known import Functionals
+from cablefx.solver.pencil import by_matrix
 from cablefx.support.arrays import Array
 from cablefx.support.remarks import Remarks
 
@@ -39,12 +40,9 @@ class Transfer:
         self._system = system
         self._petsc = petsc
         self._remarks = remarks
-        mass, stiffness, leak = system.operators
-        self._matrices = [mass.matrix, stiffness.matrix]
-        self._mix = np.array([[1, 0], [0, 1], [leak.factor, 0]])
-        if leak.matrix is not mass.matrix:
-            self._matrices.append(leak.matrix)
-            self._mix = np.diag([1, 1, leak.factor])
+        self._pencil = by_matrix(system.terms)
+        self._matrices = self._pencil.matrices
+        require_symmetric(self._matrices, "the transform")
 
         channels: dict[object, int] = {}
         self.signals: list[Signal] = []
@@ -54,7 +52,9 @@ class Transfer:
             if channel == len(self.signals):
                 self.signals.append(load.signal)
             ratios[channel] = load.signal.factor / self.signals[channel].factor
-        self._through = [len(Term) if load.through is None else load.through for load in loads]
+        self._through = [
+            len(system.terms) if load.through is None else load.through for load in loads
+        ]
         self._vectors = np.reshape(
             [load.vector for load in loads], (len(loads), len(system.initial))
         )
@@ -75,13 +75,13 @@ class Transfer:
 
     def _solver_for(self, weights: Array) -> LinearSolver:
         system = self._system
-        matrix = combine(zip(weights.tolist(), self._matrices, strict=True), system.fixed)
+        matrix = self._pencil.combined(weights, system.fixed)
         method = choose_method(system.space.layout, TYPICAL_BASIS, self._petsc)
         return LinearSolver(matrix, method, _SOLVE_ACCURACY, self._remarks.warn)
 
     def symbols(self, of_terms: Array) -> Array:
-        """The factors on the space's matrices, from those on M, K and R as (point, term)."""
-        result: Array = of_terms @ self._mix
+        """The factors on the space's matrices, from those on the terms as (point, term)."""
+        result: Array = of_terms @ self._pencil.mix.T
         return result
 
     def amplitudes(self, of_terms: Array) -> Array:
@@ -91,20 +91,16 @@ class Transfer:
         return result
 
     def _at_clamps(self) -> tuple[Array, Array]:
-        """The clamps' rows of M, K and R on the basis, as (term, clamp, vector), and their entries
+        """The clamps' rows of each term on the basis, as (term, clamp, vector), and their entries
         of the loads, as (clamp, load).
         """
         system = self._system
         comm = system.space.comm
-        rows = []
-        for operator in system.operators:
-            for node in system.clamps.values():
-                unit = np.zeros(system.space.owned)
-                unit[node] = 1
-                rows.append(Functional.of(operator @ unit))
+        clamps = system.clamps.values()
+        rows = [Functional.of(term.row(node)) for term in system.terms for node in clamps]
         nodes = [Functional(node, np.ones(len(node))) for node in system.clamps.values()]
         products = Functionals(comm, rows)(self.space.vectors).T
-        shape = (len(Term), len(nodes), self.space.size)
+        shape = (len(system.terms), len(nodes), self.space.size)
         return products.reshape(shape), Functionals(comm, nodes)(self._vectors).T
 
     def currents(self, of_terms: Array, amplitudes: Array, responses: Array) -> Array:

@@ -9,8 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from cablefx.fem.system import System, Term
+from cablefx.fem.system import System
+from cablefx.fem.terms import index_of
 from cablefx.linalg.matrix import Matrix
+from cablefx.model.roles import Role
 from cablefx.solver.engines.full_space import FullSpace
 from cablefx.solver.known import KnownPart
 from cablefx.solver.local.membrane import Membrane
@@ -62,11 +64,12 @@ class LocalSteps:
         # The factor on each kind of load at its own step: plain, and perhaps with memory.
         self._factors = np.ones(1)
         self._history: History | None = None
-        if system.orders[1] < 1 and local.has_memory:
-            self._factors = np.array([1, retention.kernels.leading[Term.LEAK]])
+        self._leak = index_of(system.terms, Role.LEAK)
+        if system.terms[self._leak].order < 1 and local.has_memory:
+            self._factors = np.array([1, retention.kernels.leading[self._leak]])
             rows = np.arange(system.space.owned)
             subject = Subject("history of local loads", len(rows), rows)
-            self._history = retention.history(subject, np.eye(len(Term))[[Term.LEAK]])
+            self._history = retention.history(subject, np.eye(len(system.terms))[[self._leak]])
 
         self._membrane = None
         if local.channels or local.synapses:
@@ -162,7 +165,7 @@ class LocalSteps:
         if self._history:
             total = self._history.past(1)[0, 0]
         if self._history and is_sampled:
-            of_constant = self._timeline.derivatives.of_constant(Term.LEAK, np.array(step))
+            of_constant = self._timeline.derivatives.of_constant(self._leak, np.array(step))
             return total + (of_constant - self._factors[1]) * taken_out[1]
         return total if step else total - self._factors @ taken_out
 
@@ -177,7 +180,7 @@ class LocalSteps:
         from_constant = np.zeros_like(known)
         if self._history:
             (weights,) = self._history.kernels.coupling()
-            of_constant = self._timeline.derivatives.of_constant(Term.LEAK, steps)
+            of_constant = self._timeline.derivatives.of_constant(self._leak, steps)
             from_constant = np.outer(of_constant - weights.sum(axis=1), self._constant[1])
 
         def solve(matrix: Matrix, own: Array, rhs: Array) -> Array:

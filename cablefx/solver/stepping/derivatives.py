@@ -1,11 +1,10 @@
-"""The three terms' derivatives on one time grid."""
+"""The terms' derivatives on one time grid."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cablefx.fem.system import Term
 from cablefx.fractional.convolution import differentiate
 from cablefx.fractional.exponentials import Tail, fit_tail
 from cablefx.fractional.weights import Formula
@@ -25,21 +24,21 @@ class CompressionError(RunError):
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """d/dt, t0^(1-γ) D^(1-γ) and t0^(1-κ) D^(1-κ). Each array has a row for each `Term`.
+    """The discrete derivative of each term, beginning with d/dt. Arrays have a row for each.
 
     Attributes:
         scales: What turns a formula's weights into those of the grid: 1/τ, or (t0/τ)^α.
         kernels: The scaled weights, with the start's.
     """
 
-    formulas: tuple[Formula, Formula, Formula]
+    formulas: tuple[Formula, ...]
     scales: Array
     kernels: Kernels
 
     @staticmethod
     def on(
         grid: TimeGrid,
-        formulas: tuple[Formula, Formula, Formula],
+        formulas: tuple[Formula, ...],
         reference_time: float,
         starting_weights: Array,
     ) -> "Derivatives":
@@ -54,7 +53,7 @@ class Derivatives:
         """Whether no term has a memory, as at γ = κ = 1."""
         return all(formula.is_local for formula in self.formulas)
 
-    def of_sequence(self, term: Term, values: Array) -> Array:
+    def of_sequence(self, term: int, values: Array) -> Array:
         """One term's derivative of a sequence of numbers, at every step."""
         starting = self.kernels.starting[term]
         derivative = differentiate(self.formulas[term].partial_sums(len(values), float), values)
@@ -63,7 +62,7 @@ class Derivatives:
             result += starting @ values[1 : 1 + starting.shape[1]]
         return result
 
-    def of_constant(self, term: Term, steps: Array) -> Array:
+    def of_constant(self, term: int, steps: Array) -> Array:
         """The exact derivative of 1, t^(-α) / Γ(1 - α), at some steps; 0 at step 0."""
         alpha = self.formulas[term].alpha
         factor = self.scales[term] / math.gamma(1 - alpha) if alpha < 1 else 0.0

@@ -15,12 +15,12 @@ from cablefx.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Retention:
-    """Keeps every step. `kernels` are those of the three terms."""
+    """Keeps every step. `kernels` are those of the terms."""
 
     kernels: Kernels
 
     def history(self, subject: Subject, mix: Array | None = None) -> History:
-        """An empty history for the three derivatives, or for their combinations in `mix`."""
+        """An empty history for the terms' derivatives, or for their combinations in `mix`."""
         return self._history(self.kernels if mix is None else self.kernels.mixed(mix), subject)
 
     def _history(self, kernels: Kernels, subject: Subject) -> History:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from cablefx.fem.system import System, Term, VaryingLoad
+from cablefx.fem.system import System, VaryingLoad
 from cablefx.solver.state import Saved, Stored
 from cablefx.solver.stepping.history import Subject
 from cablefx.solver.stepping.retention import Retention
@@ -76,8 +76,8 @@ class StepwiseLoad:
         if self._load.through is not None:
             return self._spread(derivatives[self._load.through])
         products = [
-            [self._system.operators[term] @ lifted for lifted in self._spread(derivatives[term])]
-            for term in Term
+            [term @ lifted for lifted in self._spread(derivative)]
+            for term, derivative in zip(self._system.terms, derivatives, strict=True)
         ]
         return -np.sum(products, axis=0)
 

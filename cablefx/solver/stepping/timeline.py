@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from cablefx.fem.data.functions import Signal
-from cablefx.fem.system import System, Term
+from cablefx.fem.system import System
 from cablefx.fractional.sampling import sample_count
 from cablefx.fractional.stretches import Sparse, numbers, stretches
 from cablefx.fractional.weights import Formula
@@ -64,7 +64,7 @@ def timeline_bytes(system: System, grid: TimeGrid, start: Start) -> float:
 def lay_out(
     system: System,
     grid: TimeGrid,
-    formulas: tuple[Formula, Formula, Formula],
+    formulas: tuple[Formula, ...],
     start: Start,
     remarks: Remarks,
 ) -> Timeline:
@@ -76,7 +76,7 @@ def lay_out(
     starting_weights = start.starting_weights(formulas, count)
     derivatives = Derivatives.on(grid, formulas, system.reference_time, starting_weights)
 
-    @lru_cache(maxsize=1)  # A boundary value's signal goes through all three terms in turn.
+    @lru_cache(maxsize=1)  # A boundary value's signal goes through all the terms in turn.
     def on_grid(signal: Signal, is_differentiated: bool) -> OnGrid:
         return start.on_grid(signal, grid, remarks, is_differentiated=is_differentiated)
 
@@ -93,7 +93,7 @@ def lay_out(
     return Timeline(grid, start, derivatives, sequences, Foreseen(foreseen))
 
 
-def _fill(sequence: Array, signal: OnGrid, term: Term | None, derivatives: Derivatives) -> Sparse:
+def _fill(sequence: Array, signal: OnGrid, term: int | None, derivatives: Derivatives) -> Sparse:
     """Write a signal, or a term's derivative of it, into `sequence`. Return its foreseen part."""
     if term is None:
         sequence[:] = signal.values

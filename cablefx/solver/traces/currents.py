@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cablefx.fem.system import Functional, System, Term
+from cablefx.fem.system import Functional, System
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.grid import TimeGrid
 from cablefx.solver.state import Saved, Stored
@@ -16,18 +16,15 @@ from cablefx.support.arrays import Array
 class ClampCurrents(Observer):
     """A clamp's current is what its node's equation lacks: Σ_term D_term (row · w) - F.
 
-    The three products of the node's rows of M, K and R with w have a history of their own.
+    The products of w with the node's row of each term's matrix have a history of their own.
     """
 
     def __init__(
         self, system: System, grid: TimeGrid, space: StepSpace, retention: Retention
     ) -> None:
         super().__init__(system.clamps, grid)
-        rows = []
-        for node in system.clamps.values():
-            unit = np.zeros(system.space.owned)
-            unit[node] = 1
-            rows += [Functional.of(operator @ unit) for operator in system.operators]
+        nodes = system.clamps.values()
+        rows = [Functional.of(term.row(node)) for node in nodes for term in system.terms]
         self._products = space.gauge(rows)
         self._leading = retention.kernels.leading
         self._history = retention.history(Subject("history of clamps", len(rows)))
@@ -35,10 +32,10 @@ class ClampCurrents(Observer):
         self._deferred = np.zeros(len(system.clamps))
 
     def _observe(self, batch: Batch) -> Array:
-        by_clamp = (-1, len(self.traces), len(Term))
+        by_clamp = (-1, len(self.traces), len(self._leading))
         derivatives = self._history.differentiate(self._products(batch.taken.w))
         # Term i's derivative of term i's product, as (step, clamp).
-        currents = np.einsum("inci->nc", derivatives.reshape(len(Term), *by_clamp))
+        currents = np.einsum("inci->nc", derivatives.reshape(len(self._leading), *by_clamp))
         currents -= batch.taken.clamp_loads
 
         # The charge that a coming jump drew too early is shown one step later, so none is lost.

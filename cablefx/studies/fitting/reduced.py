@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cablefx.fem.system import Load, System, Term, term_symbols
+from cablefx.fem.system import Load, System
+from cablefx.fem.terms import term_symbols
 from cablefx.reduction.space import MASS, Verdict
 from cablefx.solver.known import Functionals
 from cablefx.solver.laplace.accuracy import samples_for
@@ -48,7 +49,8 @@ class ReducedTrace:
         self._is_current = trace in system.clamps
         loads, firsts = _merged(system, dependences)
         # As (term, load or known part; key).
-        self._powers = np.zeros((len(Term) + len(loads) + 1 + len(system.lifts), len(guesses)))
+        count = len(system.terms) + len(loads) + 1 + len(system.lifts)
+        self._powers = np.zeros((count, len(guesses)))
         for column, given in zip(self._powers.T, dependences.values(), strict=True):
             column[:] = np.concatenate([given.of_terms, given.of_loads[firsts], given.of_known])
         _, capacity = planned(system, len(times))
@@ -76,20 +78,21 @@ class ReducedTrace:
         ratios = [values[key] / guess if guess else 1.0 for key, guess in self._guesses.items()]
         factors = (np.array(ratios) ** self._powers).prod(axis=1)
         known = len(factors) - self._known.shape[1]
-        return factors[: len(Term)], factors[len(Term) : known], factors[known:]
+        terms = len(self._system.terms)
+        return factors[:terms], factors[terms:known], factors[known:]
 
-    def _followed(self, values: Mapping[str, float]) -> tuple[tuple[float, float], float]:
+    def _followed(self, values: Mapping[str, float]) -> tuple[list[float], float]:
         """The orders and the resting value."""
-        gamma, kappa = self._system.orders
+        orders = self._system.orders
         rest = self._system.rest
         for key, given in self._dependences.items():
-            gamma = values[key] if given.sets_orders[0] else gamma
-            kappa = values[key] if given.sets_orders[1] else kappa
+            pairs = zip(orders, given.sets_orders, strict=True)
+            orders = [values[key] if is_set else order for order, is_set in pairs]
             rest = values[key] if given.sets_rest else rest
-        return (gamma, kappa), rest
+        return orders, rest
 
     def _symbols(self, drive: Drive, values: Mapping[str, float]) -> tuple[Array, Array]:
-        """The factors on M, K and R as (point, term), and the loads' amplitudes."""
+        """The factors on the terms' matrices as (point, term), and the loads' amplitudes."""
         of_terms, of_loads, _ = self._factors(values)
         orders, _ = self._followed(values)
         plain = term_symbols(drive.frequencies, orders, self._system.reference_time)

@@ -5,6 +5,7 @@ and loads by a power of itself.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,13 +28,13 @@ class Dependence:
     """What one key does.
 
     Attributes:
-        sets_orders, sets_rest: Whether γ and κ, and the resting value, equal the key.
-        of_terms: The power of the key in M, K and R.
+        sets_orders, sets_rest: Whether each term's order, and the resting value, equal the key.
+        of_terms: The power of the key in each term's matrix.
         of_loads: The same for each of the system's contributions.
         of_known: The same for the initial value and each lift.
     """
 
-    sets_orders: tuple[bool, bool]
+    sets_orders: Sequence[bool]
     sets_rest: bool
     of_terms: Array
     of_loads: Array
@@ -44,6 +45,8 @@ def dependence(
     base: System, other: System, guess: float, value: float, end: float
 ) -> Dependence | None:
     """What became of `base` when a key went from `guess` to `value`; None if nothing simple."""
+    if len(base.terms) != len(other.terms):
+        return None
     pairs = [*zip(base.orders, other.orders, strict=True), (base.rest, other.rest)]
     follows = [(before, after) == (guess, value) for before, after in pairs]
     is_alike = (
@@ -62,8 +65,9 @@ def dependence(
     powers = np.array([_power(before, after, ratio) for before, after in marks])
     if np.isnan(powers).any():
         return None
-    terms, loads, known = np.split(powers.astype(int), [3, 3 + len(base.contributions)])
-    return Dependence((follows[0], follows[1]), follows[2], terms, loads, known)
+    counts = [len(base.terms), len(base.contributions)]
+    terms, loads, known = np.split(powers.astype(int), np.cumsum(counts))
+    return Dependence(follows[:-1], follows[-1], terms, loads, known)
 
 
 def _power(before: Array, after: Array, ratio: float) -> float:
@@ -92,10 +96,7 @@ def _marks(system: System, end: float) -> list[Array]:
         places = largest * breaks / end * np.sign(samples[np.abs(samples).argmax()])
         return np.outer(np.append(samples, places), summed(comm, sums))
 
-    marks = [
-        summed(comm, weights @ (weights[0] * operator.factor * operator.matrix.diagonal()))
-        for operator in system.operators
-    ]
+    marks = [summed(comm, weights @ (weights[0] * term.diagonal())) for term in system.terms]
     marks += [of_product(c.signal, weights[:, c.rows] @ c.values) for c in system.contributions]
     marks.append(summed(comm, weights @ system.initial))
     return marks + [of_product(lift.signal, weights @ lift.vector) for lift in system.lifts]

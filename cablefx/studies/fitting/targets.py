@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cablefx.case.changes import canonical, changed, section_of, value_of
+from cablefx.case.changes import changed, section_of
+from cablefx.case.keys import canonical, value_of
 from cablefx.model.case import Case, clamp_names
 from cablefx.model.fitting import Recording
 from cablefx.model.neuron import Neuron

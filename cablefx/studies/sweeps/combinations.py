@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cablefx.case.changes import canonical, changed
+from cablefx.case.changes import changed
+from cablefx.case.keys import canonical
 from cablefx.model.case import Case, check_column_names
 from cablefx.support.errors import InputError, at, excerpt
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from cablefx.fem.system import System, Term
+from cablefx.fem.system import System
 from cablefx.fractional import starting
 from cablefx.model.equation import Equation
 from cablefx.model.scheme import Scheme
@@ -60,11 +60,12 @@ def _known(problem: Equation, remarks: Remarks) -> Iterable[float] | None:
 
 def _guessed(system: System, remarks: Remarks) -> tuple[float, ...]:
     """The lowest sums of the orders that the problem uses. Plain or changing loads bring 1."""
-    gamma, kappa = system.orders
     loads = system.loads
-    orders = [gamma]
-    if system.operators[Term.LEAK].factor or any(load.through is Term.LEAK for load in loads):
-        orders.append(kappa)
+    orders = [
+        term.order
+        for index, term in enumerate(system.terms)
+        if term.order and (term.factor or any(load.through == index for load in loads))
+    ]
     is_changing = any(not load.signal.is_constant or load.through is None for load in loads)
     # A reaction's own powers are sums of the solution's. It may be plain, or change with t.
     if is_changing or system.varying or system.local.reaction:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.fem.data.functions import Signal
-from cablefx.fem.system import Term
 from cablefx.fractional import starting
 from cablefx.fractional.weights import Formula
 from cablefx.solver.grid import TimeGrid
@@ -55,7 +54,7 @@ class Uncorrected(_Sampled):
     def starting_weights(self, formulas: Sequence[Formula], count: int) -> Array:
         """BDF2's first weight is 3/2, and backward Euler's is 1."""
         weights = np.zeros((len(formulas), count, 1))
-        weights[Term.STORAGE, 1] = 1 - 3 / 2
+        weights[0, 1] = 1 - 3 / 2  # The first term is d/dt.
         return weights
 
 

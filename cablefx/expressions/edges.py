@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cablefx.expressions.limits import at_times
 from cablefx.expressions.tree import Node, add, negate
 from cablefx.support.arrays import Array
 
@@ -24,7 +25,7 @@ def is_staircase(node: Node) -> bool:
 def samples_around(edge: Node, end: float) -> Array:
     """0, `end`, and times close to where the edge should be. They only shorten the bisection."""
     line = add(edge.args[0], *map(negate, edge.args[1:]))
-    first, last = line.at_times(np.array([0.0, end]))
+    first, last = at_times(line, np.array([0.0, end]))
     with np.errstate(all="ignore"):
         nearby = np.nan_to_num(end * first / (first - last)) + _ROUNDINGS * np.spacing(end)
     return np.unique(np.append(nearby, [0, end]).clip(0, end))

@@ -1,7 +1,8 @@
 """Values at and near t = 0, where formulas such as (1 - exp(-t))/t are 0/0 or lose their digits.
 
 Floats do the work on whole arrays. Only the points at which they cannot be trusted are worked out
-again, one at a time, with more digits.
+again, one at a time, with more digits. The limit of a reaction at u = 0 is found here too, with u
+in the place of t. `voltage.py` says why rates in v need another method.
 """
 
 from collections.abc import Callable, Mapping
@@ -78,6 +79,11 @@ def precise_values(node: Node, values: Values) -> Array:
         repaired = _pointwise(partial(_slow_value, node), points)
         result[doubtful] = np.where(np.isnan(repaired), result[doubtful], repaired)
     return result
+
+
+def at_times(node: Node, times: Array) -> Array:
+    """Evaluate an expression in t alone at `times`, also where it cancels at tiny positive t."""
+    return np.broadcast_to(precise_values(node, {"t": times}), times.shape)
 
 
 @lru_cache(maxsize=256)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cablefx.expressions.bessel import BESSEL
+from cablefx.expressions.limits import at_times
 from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import Node
 from cablefx.support.arrays import Array
@@ -31,7 +32,7 @@ def peak_times(node: Node, end: float, breaks: Array) -> Array:
     sides = np.array([-1.0, 1.0])[:, None, None]
     times = (centres[:_MOST_CENTRES, None] + sides * end * _DISTANCES).reshape(-1, len(_DISTANCES))
     times = times[(times > 0).all(axis=1)]
-    values = node.at_times(times.ravel()).reshape(times.shape)
+    values = at_times(node, times.ravel()).reshape(times.shape)
     with np.errstate(all="ignore"):
         # What a straight line through the two outermost values leaves unexplained.
         slopes = (values[:, :1] - values[:, 1:2]) / (_DISTANCES[0] - _DISTANCES[1])
@@ -41,7 +42,7 @@ def peak_times(node: Node, end: float, breaks: Array) -> Array:
 
 
 def _zeros(node: Node, end: float) -> Array:
-    ends = node.at_times(np.array([0.0, end]))
+    ends = at_times(node, np.array([0.0, end]))
     is_straight = all(part.op in ("+", "*", "t", "number") for part in node.walk()) and (
         sum(part.op == "t" for part in node.walk()) == 1
     )

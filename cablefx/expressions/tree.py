@@ -62,12 +62,6 @@ class Node:
                 result, _ = self.switched(values)
         return result
 
-    def at_times(self, times: Array) -> Array:
-        """The values of a function of t alone, also where it cancels at tiny positive t."""
-        from cablefx.expressions.limits import precise_values  # It is built on this module.
-
-        return np.broadcast_to(precise_values(self, {"t": times}), times.shape)
-
     def _plain(self, values: Values) -> Array:
         if not self.args:
             leaf = self.value if self.op == "number" else values[self.op]

@@ -3,6 +3,10 @@
 Rates such as (v + 40)/(1 - exp(-(v + 40)/10)) are undefined at one voltage, and lose their digits
 near it. A typing error there makes a pole, which samples can miss. So the zeros of every divisor
 are found beforehand, by interval arithmetic.
+
+`limits.py` cannot serve here. It takes a limit from one side at one known point, and spends
+milliseconds on each doubtful value. A rate's 0/0 lies at an unknown voltage, which nodes pass from
+both sides in the middle of a run, so it is found once and bridged by a straight line.
 """
 
 from collections.abc import Callable, Iterator, Mapping

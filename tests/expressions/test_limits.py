@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cablefx.expressions.limits import limit_at_zero, precise_values
+from cablefx.expressions.limits import at_times, limit_at_zero, precise_values
 from cablefx.expressions.parse import parse
 from cablefx.expressions.separate import separate
 
@@ -83,7 +83,7 @@ def test_limits_and_tiny_times_in_space(text, limit):
 )
 def test_tiny_times_keep_their_digits(text, series):
     times = np.logspace(-40, -4, 73)
-    assert_allclose(parse(text).at_times(times), series(times), rtol=1e-10, atol=0)
+    assert_allclose(at_times(parse(text), times), series(times), rtol=1e-10, atol=0)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_a_factor_that_is_off_makes_its_product_zero(switch, rest):
 
 
 def test_a_factor_that_is_on_hides_nothing():
-    assert np.isnan(parse("step(t)*sqrt(t - 1)").at_times(np.array([0.5]))).all()
+    assert np.isnan(at_times(parse("step(t)*sqrt(t - 1)"), np.array([0.5]))).all()
 
 
 def test_poles_that_cancel_are_not_separated():
@@ -128,5 +128,5 @@ def test_poles_that_cancel_are_not_separated():
 
 def test_a_denominator_that_overflows_gives_zero():
     spike = parse("1 + 1e8/cosh(1e8*t - 3.1e7)^2")
-    found = spike.at_times(np.array([0.1, 0.31, 0.9]))
+    found = at_times(spike, np.array([0.1, 0.31, 0.9]))
     np.testing.assert_allclose(found, [1, 1 + 1e8, 1], rtol=1e-12, atol=0)

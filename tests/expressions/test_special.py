@@ -6,7 +6,7 @@ import pytest
 
 from cablefx.expressions.calculus import NotDifferentiableError, derivative
 from cablefx.expressions.intervals import enclose
-from cablefx.expressions.limits import limit_at_zero
+from cablefx.expressions.limits import at_times, limit_at_zero
 from cablefx.expressions.names import names_for
 from cablefx.expressions.parse import parse
 from cablefx.expressions.peaks import peak_times
@@ -75,7 +75,7 @@ def test_bounds_hold_every_sample(text):
 def test_limits_and_digits(text, limit):
     node = parse(text)
     assert limit_at_zero(node) == pytest.approx(limit, rel=1e-10)
-    assert node.at_times(np.array([1e-13])) == pytest.approx(limit, rel=1e-10)
+    assert at_times(node, np.array([1e-13])) == pytest.approx(limit, rel=1e-10)
 
 
 def test_switches_and_peaks():

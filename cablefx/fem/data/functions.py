@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from cablefx.expressions.edges import is_staircase
-from cablefx.expressions.limits import limit_at_zero, precise_values
+from cablefx.expressions.limits import at_times, limit_at_zero, precise_values
 from cablefx.expressions.peaks import peak_times
 from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import ON_A_NEURON, ONE, Node, multiply
@@ -150,7 +150,7 @@ class Signal:
         factor, waveform = _factored(node)
         return Signal(
             key,
-            node.at_times,
+            partial(at_times, node),
             breaks,
             peaks=partial(peak_times, node),
             limit=partial(limit_at_zero, node),

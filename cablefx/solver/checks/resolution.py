@@ -4,6 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from cablefx.expressions.limits import at_times
 from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import Node, number
 from cablefx.fem.data.callables import OfSpace
@@ -95,7 +96,7 @@ def _varying_fault(system: System, load: VaryingLoad, timeline: Timeline) -> str
         times = sampling.probing_times(
             timeline.grid.end, timeline.grid.steps, breaks, _SIGNAL_SAMPLES
         )
-        if fault := _fault(node.at_times, times, grids[: 2 - bool(len(known))], timeline):
+        if fault := _fault(partial(at_times, node), times, grids[: 2 - bool(len(known))], timeline):
             return fault
     return None
 

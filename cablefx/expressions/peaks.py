@@ -4,7 +4,7 @@ import numpy as np
 
 from cablefx.expressions.bessel import BESSEL
 from cablefx.expressions.limits import at_times
-from cablefx.expressions.switches import switching_times
+from cablefx.expressions.switches import sign_changes
 from cablefx.expressions.tree import Node
 from cablefx.support.arrays import Array
 
@@ -18,7 +18,14 @@ _MOST_CENTRES = 20_000
 
 
 def peak_times(node: Node, end: float, breaks: Array) -> Array:
-    """Times that crowd geometrically towards each sharp feature in (0, end), also at `breaks`."""
+    """Find times that crowd geometrically towards each brief peak or steep flank in (0, end).
+
+    The jumps and kinks in `breaks` are examined as well. Of an expression that also depends on
+    space, the parts in t alone are searched: a peak that travels has no time of its own.
+    """
+    if node.variables - {"t"}:
+        parts = (peak_times(arg, end, breaks) for arg in node.args if "t" in arg.variables)
+        return np.unique(np.concatenate([np.zeros(0), *parts]))
     sharpening = [part for part in node.walk() if part.op in _SHARPENING]
     sums = dict.fromkeys(
         inner
@@ -28,7 +35,7 @@ def peak_times(node: Node, end: float, breaks: Array) -> Array:
     )
     if not sharpening:
         return np.zeros(0)
-    centres = np.unique(np.concatenate([breaks, *(_zeros(inner, end) for inner in sums)]))
+    centres = np.unique(np.concatenate([breaks, *(sign_changes(inner, end) for inner in sums)]))
     sides = np.array([-1.0, 1.0])[:, None, None]
     times = (centres[:_MOST_CENTRES, None] + sides * end * _DISTANCES).reshape(-1, len(_DISTANCES))
     times = times[(times > 0).all(axis=1)]
@@ -39,13 +46,3 @@ def peak_times(node: Node, end: float, breaks: Array) -> Array:
         bend = np.abs(values - values[:, :1] - slopes * (_DISTANCES - _DISTANCES[0])).max(axis=1)
         is_sharp = bend > _NOTICEABLE * np.ptp(values, axis=1) + 1e-9 * np.abs(values).max(axis=1)
     return np.unique(times[is_sharp])
-
-
-def _zeros(node: Node, end: float) -> Array:
-    ends = at_times(node, np.array([0.0, end]))
-    is_straight = all(part.op in ("+", "*", "t", "number") for part in node.walk()) and (
-        sum(part.op == "t" for part in node.walk()) == 1
-    )
-    if not is_straight:
-        return switching_times(Node("sign", (node,)), end, 1)
-    return np.array([end * ends[0] / (ends[0] - ends[1])] if ends[0] * np.sign(ends[1]) < 0 else [])

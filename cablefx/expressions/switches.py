@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cablefx.expressions.edges import is_edge, samples_around
-from cablefx.expressions.tree import Node
+from cablefx.expressions.limits import at_times
+from cablefx.expressions.tree import Node, add, negate
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 
@@ -12,6 +12,8 @@ MOST_SWITCHES = 2_000_000
 FEWEST_SAMPLES = 1 << 16
 # Enough to reach neighbouring floats, except for a switch very close to t = 0.
 MOST_HALVINGS = 80
+# Rounding moves an edge by a few roundings of the run's length, so samples lie at these from it.
+_ROUNDINGS = np.arange(-8, 9) / 4
 
 
 def _branch(node: Node) -> Node | None:
@@ -33,6 +35,37 @@ def is_smooth(node: Node) -> bool:
     return all(part.op not in ("where", "==") and _branch(part) is None for part in node.walk())
 
 
+def _is_straight(*parts: Node) -> bool:
+    """Whether t occurs once in `parts`, and only in sums and products with numbers."""
+    operations = [inner.op for part in parts for inner in part.walk()]
+    return set(operations) <= {"+", "*", "number", "t"} and operations.count("t") == 1
+
+
+def _is_edge(node: Node) -> bool:
+    """Whether `node` compares a straight line in t with a constant, as t < 2 does."""
+    return node.op in ("<", "<=", "sign") and _is_straight(*node.args)
+
+
+def is_staircase(node: Node) -> bool:
+    """Whether t occurs only in comparisons such as t < 2, so that `node` is piecewise constant."""
+    return node.op != "t" and (_is_edge(node) or all(map(is_staircase, node.args)))
+
+
+def _root(line: Node, end: float) -> float:
+    """Return the time at which a straight `line` is zero, from its values at 0 and `end`."""
+    first, last = at_times(line, np.array([0.0, end]))
+    with np.errstate(all="ignore"):
+        return float(end * first / (first - last))
+
+
+def sign_changes(node: Node, end: float) -> Array:
+    """Find the times in (0, end) at which an expression in t changes its sign."""
+    if not _is_straight(node):
+        return switching_times(Node("sign", (node,)), end, 1)
+    root = _root(node, end)
+    return np.array([root] if 0 < root < end else [])
+
+
 def switching_times(node: Node, end: float, steps: int) -> Array:
     """Find where in (0, end) the parts of `node` that depend on t alone change branch.
 
@@ -41,8 +74,10 @@ def switching_times(node: Node, end: float, steps: int) -> Array:
     branches = [_branch(part) for part in node.walk() if part.variables == {"t"}]
     found = np.zeros(0)
     for branch in dict.fromkeys(filter(None, branches)):
-        if is_edge(branch):
-            samples = samples_around(branch, end)
+        if _is_edge(branch):  # Its place is known but for rounding, so it needs no search.
+            root = _root(add(branch.args[0], *map(negate, branch.args[1:])), end)
+            nearby = np.nan_to_num(root) + _ROUNDINGS * np.spacing(end)
+            samples = np.unique(np.append(nearby, [0, end]).clip(0, end))
         else:
             samples = np.linspace(0, end, max(2 * steps, FEWEST_SAMPLES) + 1)
         if any(_branch(part) for arg in branch.args for part in arg.walk()):

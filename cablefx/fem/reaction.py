@@ -134,7 +134,7 @@ def _within(labels: Array | None, data: Data) -> Data:
     def inseparable(sites: Sites, t: float) -> Array:
         return ByRegion(((labels, lambda inside: whole(inside, t)),))(sites)
 
-    return Data(data.key, terms, inseparable, data.breaks)
+    return Data(data.key, terms, inseparable, data.breaks, data.peaks)
 
 
 def _manufactured_function(inputs: Inputs) -> Data:

@@ -8,13 +8,12 @@ taken out of the values that are reported at t_n.
 import numpy as np
 
 from cablefx.fractional.averages import OfTime, StepIntegrals
+from cablefx.fractional.breaks import ON_THE_GRID, steps_with_breaks
 from cablefx.fractional.stretches import Sparse, stretches
 from cablefx.support.arrays import Array
 
-# A break this close before t_n, in steps, is meant to be on it.
-_ON_THE_GRID = 1e-9
 # How far before t_n, in steps, the data are sampled: just before, a little before, and one step.
-LAGS = np.array([2 * _ON_THE_GRID, 1 / 16, 1 - _ON_THE_GRID])
+LAGS = np.array([2 * ON_THE_GRID, 1 / 16, 1 - ON_THE_GRID])
 # A turn that no formula announced is abrupt if it is this many times those of the steps before...
 _SUDDEN = 8.0
 # ...and above this share of the data's peak, where rounding and far tails lie;
@@ -29,17 +28,6 @@ _DENSE = 4
 _ROUNDING = 16 * np.finfo(float).eps
 # A time must lie this many roundings before t_n to stay before it when multiplied by τ.
 _LEAST_LAG = 8
-
-
-def breaks_by_step(breaks: Array, step: float, count: int) -> Array:
-    """How many of the times in `breaks` lie in [t_n, t_(n+1)), for each n < count."""
-    return np.bincount(_steps_of(breaks, step, count), minlength=count)[:count]
-
-
-def _steps_of(breaks: Array, step: float, count: int) -> Array:
-    """The n with t_n ≤ break < t_(n+1), in ascending order. Far later breaks are dropped."""
-    nearby = breaks[(breaks > 0) & (breaks < 2 * count * step)]
-    return np.sort(np.floor(nearby / step + _ON_THE_GRID).astype(int))
 
 
 def continued(samples: Array) -> Array:
@@ -78,7 +66,7 @@ def foresight(function: OfTime, step: float, integrals: StepIntegrals, breaks: A
     Where the last falling half does not exist, the result there is minus its continuation.
     """
     count = len(integrals.falling)
-    break_steps = _steps_of(breaks, step, count)
+    break_steps = steps_with_breaks(breaks, step, count)
     halves = (np.abs([integrals.falling[s], integrals.rising[s]]) for s in stretches(count))
     # A constant's halves are 1/2.
     peak = 2 * max(half.max(where=np.isfinite(half), initial=0) for half in halves)

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from cablefx.fractional.breaks import breaks_inside
 from cablefx.fractional.rules import Rule, gauss, remainder_below
 from cablefx.support.arrays import Array
 
@@ -22,8 +23,6 @@ _AGREEMENT = 1e-5
 _MOST_HALVINGS = 5
 # Panels halve towards t = 0 this often, and a geometric series stands for the rest.
 _GRADED_PANELS = 40
-# A break this close to a step's end, in steps, is on it.
-_ON_THE_GRID = 1e-9
 
 
 def step_moments(
@@ -66,9 +65,7 @@ def step_moments(
         second_half = adapt(middle, right, halvings_left - 1, size)
         return first_half + second_half
 
-    inner = breaks / step - index
-    inner = inner[(inner > _ON_THE_GRID) & (inner < 1 - _ON_THE_GRID)]
-    edges = np.concatenate([[0], inner, [1]])
+    edges = np.concatenate([[0], breaks_inside(breaks, step, index), [1]])
     # The panel that begins at t = 0 may hold a singularity, and is graded below.
     regular = pairwise(edges if index else edges[1:])
     parts = [adapt(left, right, _MOST_HALVINGS, 0.0) for left, right in regular]

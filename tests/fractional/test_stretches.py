@@ -5,9 +5,8 @@ import pytest
 from references import weights_by_series
 from scipy.signal import fftconvolve
 
-from cablefx.expressions.edges import is_staircase
 from cablefx.expressions.parse import parse
-from cablefx.expressions.switches import switching_times
+from cablefx.expressions.switches import is_staircase, switching_times
 from cablefx.fractional import stretches
 from cablefx.fractional.averages import staircase_integrals, step_integrals
 from cablefx.fractional.circle import Circle

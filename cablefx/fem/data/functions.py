@@ -7,10 +7,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from cablefx.expressions.edges import is_staircase
 from cablefx.expressions.limits import at_times, limit_at_zero, precise_values
 from cablefx.expressions.peaks import peak_times
-from cablefx.expressions.switches import switching_times
+from cablefx.expressions.switches import is_staircase, switching_times
 from cablefx.expressions.tree import ON_A_NEURON, ONE, Node, multiply
 from cablefx.geometry.medium import Medium
 from cablefx.support.arrays import Array
@@ -54,6 +53,8 @@ class Sites:
 type Profile = Callable[[Sites], Array]
 # Given the end and the number of steps, the times of the jumps and kinks before that end.
 type Breaks = Callable[[float, int], Array]
+# Given the end and the breaks, times that crowd towards each brief peak before that end.
+type Peaks = Callable[[float, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,30 @@ def no_times(*_: object) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class Landmarks:
+    """The times at which a quadrature panel or a time step must end, to miss nothing of the data.
+
+    Those of a Python function are not known, so it has none.
+
+    Attributes:
+        breaks: The jumps and kinks, in ascending order.
+        peaks: Ascending times that crowd geometrically towards each brief peak or steep flank.
+    """
+
+    breaks: Array
+    peaks: Array
+
+    @property
+    def times(self) -> Array:
+        """The breaks and the peaks together, in ascending order."""
+        return np.union1d(self.breaks, self.peaks)
+
+    def before(self, end: float) -> "Landmarks":
+        """Keep the landmarks that lie inside (0, end), each once."""
+        return Landmarks(*(np.unique(t[(t > 0) & (t < end)]) for t in (self.breaks, self.peaks)))
+
+
+@dataclass(frozen=True, eq=False)
 class Signal:
     """A function of time.
 
@@ -130,7 +155,7 @@ class Signal:
     key: str
     values: Callable[[Array], Array]
     breaks: Breaks = no_times
-    peaks: Callable[[float, Array], Array] = no_times
+    peaks: Peaks = no_times
     limit: Callable[[], Array] | None = None
     is_constant: bool = False
     is_staircase: bool = False
@@ -159,6 +184,11 @@ class Signal:
             waveform=waveform,
             factor=factor,
         )
+
+    def landmarks(self, end: float, steps: int = 1) -> Landmarks:
+        """Find the jumps, kinks and brief peaks in (0, end). Many `steps` make the search finer."""
+        breaks = self.breaks(end, steps)
+        return Landmarks(breaks, self.peaks(end, breaks)).before(end)
 
     def at_zero(self) -> float:
         """The value at t = 0, or its limit where the formula is 0/0."""
@@ -202,12 +232,24 @@ def _factored(node: Node) -> tuple[float, Node]:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Σ signal(t) profile(x) over `terms`, plus an `inseparable` function with its `breaks`."""
+    """Σ signal(t) profile(x) over `terms`, plus an `inseparable` function of space and time.
+
+    `breaks` and `peaks` search the inseparable part alone, and `landmarks` the whole.
+    """
 
     key: str
     terms: tuple[tuple[Signal, Profile], ...] = ()
     inseparable: Callable[[Sites, float], Array] | None = None
     breaks: Breaks = no_times
+    peaks: Peaks = no_times
+
+    def landmarks(self, end: float, steps: int = 1) -> Landmarks:
+        """Find the jumps, kinks and brief peaks in (0, end). Many `steps` make the search finer."""
+        own = self.breaks(end, steps)
+        found = [signal.landmarks(end, steps) for signal, _ in self.terms]
+        breaks = np.concatenate([own, *(part.breaks for part in found)])
+        peaks = np.concatenate([self.peaks(end, own), *(part.peaks for part in found)])
+        return Landmarks(breaks, peaks).before(end)
 
     def __call__(self, sites: Sites, t: float = 0.0) -> Array:
         """The values at `sites`."""

@@ -84,7 +84,8 @@ class Reader:
         terms = tuple((Signal.of(key, time), Written(space)) for time, space in pairs)
         if remainder == ZERO:
             return Data(key, terms)
-        return Data(key, terms, Written(remainder), Signal.of(key, remainder).breaks)
+        in_time = Signal.of(key, remainder)
+        return Data(key, terms, Written(remainder), in_time.breaks, in_time.peaks)
 
     def _is_moderate(self, exponent: Node) -> bool:
         """Whether e to the `exponent` is far from overflow, on the mesh and well past the end."""

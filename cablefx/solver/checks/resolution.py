@@ -12,6 +12,7 @@ from cablefx.fem.data.functions import Signal, Written
 from cablefx.fem.system import System, VaryingLoad
 from cablefx.fractional import moments, sampling
 from cablefx.fractional.averages import OfTime
+from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
 from cablefx.support.errors import at
@@ -41,23 +42,23 @@ def resolution_notes(system: System, timeline: Timeline) -> list[str]:
 
 
 def _signal_fault(signal: Signal, timeline: Timeline) -> str | None:
-    breaks = signal.breaks(timeline.grid.end + timeline.grid.tau, timeline.grid.steps + 1)
+    grid = timeline.grid
+    breaks = signal.breaks(grid.end + grid.tau, grid.steps + 1)
     if fault := _early_jump(breaks, timeline):
         return fault
     if signal.is_staircase and not (timeline.start.samples_data or sampling.can_swing(breaks)):
         return None
-    landmarks = np.union1d(breaks, signal.peaks(timeline.grid.end, breaks))
-    times = sampling.probing_times(
-        timeline.grid.end, timeline.grid.steps, landmarks, _SIGNAL_SAMPLES
-    )
+    landmarks = np.union1d(breaks, signal.peaks(grid.end, breaks))
+    times = sampling.probing_times(grid.end, grid.steps, landmarks, _SIGNAL_SAMPLES)
     # Averages of a signal are exact, so only a start that samples can miss a peak.
-    grids = _sampled_grids(timeline) if timeline.start.samples_data else []
+    grids = _sampled_grids(grid) if timeline.start.samples_data else []
     return _fault(signal.values, times, grids, timeline)
 
 
 def _early_jump(breaks: Array, timeline: Timeline) -> str | None:
     """The steps that starting weights couple all see each other's data."""
-    early = breaks[(breaks > timeline.grid.tau) & (breaks <= timeline.coupled * timeline.grid.tau)]
+    grid = timeline.grid
+    early = breaks[(breaks > grid.tau) & (breaks <= timeline.coupled * grid.tau)]
     if not len(early):
         return None
     return (
@@ -66,25 +67,24 @@ def _early_jump(breaks: Array, timeline: Timeline) -> str | None:
     )
 
 
-def _sampled_grids(timeline: Timeline) -> list[Array]:
+def _sampled_grids(grid: TimeGrid) -> list[Array]:
     """The steps, and the times between them: a narrow pulse that one hits, the other misses."""
-    return [timeline.grid.times[1:], timeline.grid.times[1:] - timeline.grid.tau / 2][
-        : timeline.grid.steps
-    ]
+    return [grid.times[1:], grid.times[1:] - grid.tau / 2][: grid.steps]
 
 
 def _varying_fault(system: System, load: VaryingLoad, timeline: Timeline) -> str | None:
     """Follow the data in time at a few of this rank's nodes."""
+    grid = timeline.grid
     function = load.data.inseparable
     x = system.space.x[load.rows]
     x = x[np.lexsort(x.T)]
     points = x[np.unique(np.linspace(0, len(x) - 1, min(_POINTS, len(x))).astype(int))]
-    known = load.data.breaks(timeline.grid.end, timeline.grid.steps)
+    known = load.data.breaks(grid.end, grid.steps)
     if fault := _early_jump(known, timeline):
         return fault
-    grids = _sampled_grids(timeline)
+    grids = _sampled_grids(grid)
     if not timeline.start.samples_data:
-        edges = np.union1d(timeline.grid.times, known[known < timeline.grid.end])
+        edges = np.union1d(grid.times, known[known < grid.end])
         seen = (edges[:-1, None] + np.diff(edges)[:, None] * moments.FINE.points).ravel()
         grids = [seen[1:], seen[1::3]][: len(seen) // 3]
     if isinstance(function, OfSpace) and len(points):
@@ -92,10 +92,8 @@ def _varying_fault(system: System, load: VaryingLoad, timeline: Timeline) -> str
     for point in points if isinstance(function, Written) else ():
         assert isinstance(function, Written)
         node = _at_point(function.node, dict(zip("xyz", point.tolist(), strict=True)))
-        breaks = switching_times(node, timeline.grid.end, timeline.grid.steps)
-        times = sampling.probing_times(
-            timeline.grid.end, timeline.grid.steps, breaks, _SIGNAL_SAMPLES
-        )
+        breaks = switching_times(node, grid.end, grid.steps)
+        times = sampling.probing_times(grid.end, grid.steps, breaks, _SIGNAL_SAMPLES)
         if fault := _fault(partial(at_times, node), times, grids[: 2 - bool(len(known))], timeline):
             return fault
     return None
@@ -105,9 +103,8 @@ def _python_fault(
     function: OfSpace, points: Array, grids: list[Array], timeline: Timeline
 ) -> str | None:
     """Such a function takes one time in each call, so all points share the calls."""
-    times = sampling.probing_times(
-        timeline.grid.end, timeline.grid.steps, np.zeros(0), _POINT_SAMPLES
-    )
+    grid = timeline.grid
+    times = sampling.probing_times(grid.end, grid.steps, np.zeros(0), _POINT_SAMPLES)
     every = np.unique(np.concatenate([times, *grids]))
     table = np.array([function.at_points(points.T, t) for t in every.tolist()])
 
@@ -125,9 +122,10 @@ def _at_point(node: Node, point: dict[str, float]) -> Node:
 
 
 def _fault(function: OfTime, times: Array, grids: list[Array], timeline: Timeline) -> str | None:
-    times = times[times > timeline.grid.tau / 8]  # A singularity at t = 0 would dwarf all else.
+    grid = timeline.grid
+    times = times[times > grid.tau / 8]  # A singularity at t = 0 would dwarf all else.
     values = np.nan_to_num(function(times), posinf=0, neginf=0)
-    if (when := sampling.first_swing(times, values, timeline.grid.tau)) is not None:
+    if (when := sampling.first_swing(times, values, grid.tau)) is not None:
         return (
             f"varies too fast for the step to resolve, from about t = {when:.3g}, so the solution "
             "follows only its average; take more steps"

@@ -19,9 +19,7 @@ _SPREAD_OUTPUTS = 64
 
 def pieces_of(signal: Signal, outputs: Array, accuracy: float) -> Pieces:
     """A signal as polynomial pieces."""
-    end = float(outputs[-1])
-    breaks = signal.breaks(end, len(outputs))
-    cuts = np.append(breaks, signal.peaks(end, breaks))
+    cuts = signal.landmarks(float(outputs[-1]), len(outputs)).times
     degree = 0 if signal.is_staircase or signal.is_constant else 1 if signal.is_polyline else None
     return approximate(Waveform(signal.key, signal.values, cuts, degree), outputs, accuracy)
 

@@ -10,12 +10,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cablefx.fem.local import Events, Synapse
+from cablefx.fractional.breaks import ON_THE_GRID, step_containing
 from cablefx.solver.grid import TimeGrid
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
 
-# An event this close to a step's time, in steps, is on it, and first shows at the next.
-_ON_THE_GRID = 1e-9
 # Equal time constants give the alpha function, which two that differ by this share resemble.
 _LEAST_SPLIT = 1e-6
 # An instant rise is this share of a step, which no exponential outlasts.
@@ -24,7 +23,7 @@ _INSTANT = 1e-12
 
 def _first_steps(times: Array, tau: float) -> Array:
     """The first step after each time."""
-    return np.floor(times / tau + _ON_THE_GRID).astype(int) + 1
+    return step_containing(times, tau) + 1
 
 
 def _time_constants(events: Events, tau: float) -> tuple[float, float]:
@@ -93,12 +92,12 @@ class GivenConductance:
         self._function = function
         self._tau = grid.tau
         breaks = synapse.breaks(grid.end, grid.steps)
-        self._breaks = breaks[breaks > _ON_THE_GRID * grid.tau]
+        self._breaks = breaks[breaks > ON_THE_GRID * grid.tau]
         self._steps = _first_steps(self._breaks, grid.tau)
 
     def at(self, step: int, voltage: float) -> float:
         """In µS, just before the step's time."""
-        margin = 2 * _ON_THE_GRID * self._tau
+        margin = 2 * ON_THE_GRID * self._tau
         t = step * self._tau
         conductance = self._checked(t - margin if step else margin, voltage)
         for time in self._breaks[slice(*self._steps.searchsorted([step, step + 1]))].tolist():

@@ -7,12 +7,11 @@ from functools import partial
 import numpy as np
 
 from cablefx.fem.system import System
+from cablefx.fractional.breaks import ON_THE_GRID
 from cablefx.solver.grid import TimeGrid
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import largest
 
-# A break this close to an output, in steps, is on it. The averaged start takes the same view.
-_ON_THE_GRID = 1e-9
 # Data are compared this far to either side of a break, and a thousand times further, in steps.
 _BESIDE = 1e-7
 _FURTHER = 1e3
@@ -54,7 +53,7 @@ def _first_jump(
     breaks = breaks[(breaks > 0) & (breaks < grid.end)]
     outputs = grid.times[grid.times.searchsorted(breaks)]
     waits = outputs - breaks
-    candidates = np.flatnonzero(waits > _ON_THE_GRID * grid.tau)
+    candidates = np.flatnonzero(waits > ON_THE_GRID * grid.tau)
     for index in candidates[np.argsort(waits[candidates])][:_MOST_BREAKS]:
         t = float(breaks[index])
         near, far = (

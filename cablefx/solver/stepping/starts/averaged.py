@@ -7,6 +7,7 @@ import numpy as np
 from cablefx.fem.data.functions import Signal
 from cablefx.fractional import foresight
 from cablefx.fractional.averages import staircase_integrals, step_integrals
+from cablefx.fractional.breaks import breaks_by_step
 from cablefx.fractional.moments import step_moments
 from cablefx.fractional.stretches import Sparse
 from cablefx.fractional.weights import Formula
@@ -44,7 +45,7 @@ class Averaged(Start):
         if signal.is_staircase:
             integrals = staircase_integrals(signal.values, grid.tau, count, breaks)
         else:
-            panel_ends = np.append(breaks, signal.peaks(reach, breaks))
+            panel_ends = signal.landmarks(reach, count).times
             integrals = step_integrals(signal.values, grid.tau, count, panel_ends)
         if np.isfinite(integrals.rising[0]):
             _judge_singularity(signal.key, integrals.falling[0], integrals.doubt, remarks)
@@ -83,7 +84,7 @@ class _Averages:
     def __init__(self, signal: VectorSignal, grid: TimeGrid, remarks: Remarks) -> None:
         self._signal = signal
         self._grid = grid
-        self._turns = foresight.breaks_by_step(signal.breaks, grid.tau, grid.steps + 1)
+        self._turns = breaks_by_step(signal.breaks, grid.tau, grid.steps + 1)
         first, doubt = self._integrate(0)
         self._recent = {0: first}
         magnitude = signal.magnitude

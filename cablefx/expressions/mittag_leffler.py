@@ -15,6 +15,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cablefx.fractional.rules import gauss
 from cablefx.support.arrays import Array
 
 # Each term is at most half the one before, so this many reach rounding.
@@ -31,7 +32,7 @@ FAR_RADIUS = 50.0
 # Arguments for each pass over the keyhole, few enough to stay in the cache.
 BLOCK = 128
 
-_GAUSS = np.polynomial.legendre.leggauss(PANEL_POINTS)
+_GAUSS = gauss(PANEL_POINTS)
 
 
 def mittag_leffler(z: ArrayLike, alpha: float, beta: float) -> Array:
@@ -109,11 +110,10 @@ def _opening(pole_angles: Array) -> float:
 
 def _panels(start: float, end: float) -> tuple[Array, Array]:
     """The points and weights of a composite Gauss rule."""
-    points, weights = _GAUSS
     count = math.ceil((end - start) / PANEL_WIDTH)
     width = (end - start) / count
-    offsets = np.arange(count)[:, None] + (points + 1) / 2
-    return start + width * offsets.ravel(), np.tile(weights * width / 2, count)
+    offsets = np.arange(count)[:, None] + _GAUSS.points
+    return start + width * offsets.ravel(), np.tile(_GAUSS.weights * width, count)
 
 
 def _integral(z: Array, alpha: float, beta: float, radius: float, opening: float) -> Array:

@@ -4,33 +4,29 @@ Time is measured in steps here: s = t/τ. The hat at step n rises over [n - 1, n
 [n, n + 1], and the function counts as zero before t = 0.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fractional.rules import Rule, gauss, lobatto, remainder_below
+from cablefx.fractional.rules import (
+    GRADED_PANELS,
+    MOST_UNSETTLED,
+    NARROWEST,
+    OfTime,
+    gauss,
+    lobatto,
+    singular_part,
+)
 from cablefx.fractional.stretches import numbers, stretches
 from cablefx.support.arrays import Array
 
-type OfTime = Callable[[Array], Array]
-
-# Panels halve towards t = 0 this often, which leaves 1e-9 of the integral of t^-0.7.
-GRADED_PANELS = 100
-# A stronger singularity is followed nearly to the smallest number: 2^-900 is 1e-271.
-_DEEPEST_PANEL = 900
 # After this many halvings a panel is as narrow as the rounding of its ends.
 _MOST_HALVINGS = 48
 # A coarse grid is cut into at least this many panels, to notice a smooth pulse within a step.
 _LEAST_PANELS = 8192
-# More unsettled panels than this are noise, which halving cannot settle.
-_MOST_PANELS = 400_000
 # A panel's ends are sampled this many roundings inside, to see its own side of a jump.
 _INSET = 16
-# In a panel that is narrower than this many roundings, the rules' points would begin to merge.
-_NARROWEST = 256
-# Two sums from different depths, each with a ratio of two panels, need this many panels.
-_LEAST_DEPTH = 4
 
 # Exact to degree 11, so its own error is far below its difference from the check, of degree 7.
 _RULE = gauss(6)
@@ -91,7 +87,7 @@ def step_integrals(function: OfTime, step: float, count: int, breaks: Array) -> 
         for edges in _edges(count, panels_per_step, np.append(graded, inner)):
             ends = edges[edges > 0]  # `singular_part` has what lies below the graded panels.
             _add_panels(halves, scaled, ends[:-1], ends[1:], peak / panels_per_step)
-        remainder, doubt = singular_part(scaled, halves[0, 0])
+        remainder, doubt = singular_part(scaled, halves[0, 0], _RULE)
     halves[0, 0] += remainder
     return StepIntegrals(halves[0], halves[1], doubt)
 
@@ -146,8 +142,8 @@ def _add_panels(halves: Array, function: OfTime, left: Array, right: Array, typi
 
         allowed = _RELATIVE * np.abs(integral) + _ABSOLUTE * typical
         unsettled = ~(doubt <= allowed) & np.isfinite(integral)
-        final = ~unsettled | (width < _NARROWEST * np.spacing(right))
-        if halvings == _MOST_HALVINGS or unsettled.sum() > _MOST_PANELS:
+        final = ~unsettled | (width < NARROWEST * np.spacing(right))
+        if halvings == _MOST_HALVINGS or unsettled.sum() > MOST_UNSETTLED:
             final[:] = True
         diverges = final & unsettled & ~(doubt <= _DIVERGENT * typical)
         integral[diverges] = np.nan
@@ -163,35 +159,3 @@ def _add_panels(halves: Array, function: OfTime, left: Array, right: Array, typi
         middle = (left + right) / 2
         left = np.concatenate([left, middle])
         right = np.concatenate([middle, right])
-
-
-def singular_part(function: OfTime, above: float, rule: Rule = _RULE) -> tuple[float, float]:
-    """The integral below the graded panels, and its doubt, given the integral `above` them.
-
-    For one power of t the panels form a geometric series. With several powers the strongest must
-    first prevail, so the panels go deeper, and the sums from two depths are compared.
-    """
-
-    def panels(shallowest: int, deepest: int) -> Array:
-        """The integrals over [2^-k, 2^(1-k)], for k from `shallowest` to `deepest`."""
-        edges = 0.5 ** np.arange(shallowest, deepest + 1)
-        points = edges * (1 + rule.points[:, None])
-        result: Array = edges * (rule.weights @ function(points.ravel()).reshape(points.shape))
-        return result
-
-    previous, last = panels(GRADED_PANELS - 1, GRADED_PANELS)
-    shallow = remainder_below(last, previous)
-    if abs(shallow) <= _RELATIVE * abs(above):
-        return shallow, 0.0
-    deeper = np.append([previous, last], panels(GRADED_PANELS + 1, _DEEPEST_PANEL))
-    depth = int(np.isfinite(np.append(deeper, np.nan)).argmin())  # Large data overflow sooner.
-    if depth < _LEAST_DEPTH:
-        return shallow, 0.0
-
-    def summed_to(end: int) -> float:
-        """The new panels before `end`, and the series beyond. The first two are counted above."""
-        return deeper[2:end].sum() + remainder_below(deeper[end - 1], deeper[end - 2])
-
-    from_halfway = summed_to(depth // 2)
-    from_bottom = summed_to(depth)
-    return from_bottom, abs(from_bottom - from_halfway)

@@ -7,8 +7,9 @@ taken out of the values that are reported at t_n.
 
 import numpy as np
 
-from cablefx.fractional.averages import OfTime, StepIntegrals
+from cablefx.fractional.averages import StepIntegrals
 from cablefx.fractional.breaks import ON_THE_GRID, steps_with_breaks
+from cablefx.fractional.rules import OfTime
 from cablefx.fractional.stretches import Sparse, stretches
 from cablefx.support.arrays import Array
 

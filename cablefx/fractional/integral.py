@@ -8,12 +8,12 @@ are filled in when first asked for, and a value does not depend on which others 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from cablefx.fractional.rules import OfTime, gauss
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 
@@ -31,10 +31,10 @@ _NEGLIGIBLE = 1e-280
 # The work grows as the square of an octave's panels. These hold several hundred periods.
 _MOST_PANELS = 256
 
-_NODES, _WEIGHTS = legendre.leggauss(_POINTS)
-_TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(_NODES, _POINTS - 1)).T
+_RULE = gauss(_POINTS)
+_TO_COEFFICIENTS = _RULE.to_legendre()
 # Over a panel just before t, the variable is log(t - s), which takes more points.
-_NEAR_NODES, _NEAR_WEIGHTS = legendre.leggauss(2 * _POINTS)
+_NEAR = gauss(2 * _POINTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class _Panels:
 class FractionalIntegral:
     """t^(-γ) I^γ h(t), which has the size of h, for an `order` γ in (0, 1)."""
 
-    def __init__(self, function: Callable[[Array], Array], order: float) -> None:
+    def __init__(self, function: OfTime, order: float) -> None:
         from scipy.special import eval_jacobi, poch
 
         self._function = function
@@ -65,8 +65,8 @@ class FractionalIntegral:
         self._integrals: dict[int, _Panels] = {}
         # From -1 to x, I^γ P_n = n!/Γ(n + 1 + γ) (1 + x)^γ P_n^(-γ,γ)(x).
         n = np.arange(_POINTS)[:, None]
-        of_legendre = eval_jacobi(n, -order, order, _NODES) / poch(n + 1, order)
-        self._within = _TO_COEFFICIENTS @ (of_legendre * (1 + _NODES) ** order)
+        of_legendre = eval_jacobi(n, -order, order, 2 * _RULE.points - 1) / poch(n + 1, order)
+        self._within = _TO_COEFFICIENTS @ (of_legendre * (2 * _RULE.points) ** order)
 
     def __call__(self, times: Array) -> Array:
         """The values at positive `times`, of shape (n,)."""
@@ -91,8 +91,8 @@ class FractionalIntegral:
         starts = np.concatenate([unit * panels.starts for unit, panels in past.items()])
         widths = np.concatenate([unit * panels.widths for unit, panels in past.items()])
         values = np.concatenate([panels.values for panels in past.values()])
-        offsets = widths[:, None] * (_NODES + 1) / 2
-        masses = values * widths[:, None] * _WEIGHTS / 2
+        offsets = widths[:, None] * _RULE.points
+        masses = values * widths[:, None] * _RULE.weights
 
         own = self._integrand(octave)
         rows = []
@@ -111,19 +111,19 @@ class FractionalIntegral:
 def _nearby(values: Array, width: float, gaps: Array, order: float) -> Array:
     """∫ (t - s)^(γ-1) h(s) ds over one panel, for times t at `gaps` past its end."""
     spans = np.log1p(width / gaps)
-    depths = gaps[:, None] * np.expm1(spans[:, None] * (_NEAR_NODES + 1) / 2)
+    depths = gaps[:, None] * np.expm1(spans[:, None] * _NEAR.points)
     heights = legendre.legval(1 - 2 * depths / width, values @ _TO_COEFFICIENTS)
-    result: Array = (heights * (gaps[:, None] + depths) ** order) @ _NEAR_WEIGHTS * spans / 2
+    result: Array = (heights * (gaps[:, None] + depths) ** order) @ _NEAR.weights * spans
     return result
 
 
-def _resolved(function: Callable[[Array], Array]) -> _Panels:
+def _resolved(function: OfTime) -> _Panels:
     """Panels of [1/2, 1) on which `function` is a polynomial, or is not finite."""
     done: dict[float, tuple[float, Array]] = {}
     pending = [(0.5, 0.5, np.inf)]
     while pending:
         start, width, tail_before = pending.pop()
-        values = function(start + width * (_NODES + 1) / 2)
+        values = function(start + width * _RULE.points)
         tail = np.abs(values @ _TO_COEFFICIENTS[:, -4:]).max() / (abs(values).max() + _NEGLIGIBLE)
         early, late = np.abs(values).reshape(2, -1).max(axis=1)
         is_resolved = tail <= _RESOLVED or tail_before / 4 < tail < _NOISY

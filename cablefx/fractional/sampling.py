@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cablefx.fractional.averages import OfTime
+from cablefx.fractional.rules import OfTime
 from cablefx.support.arrays import Array
 
 # A swing is judged over this many steps...

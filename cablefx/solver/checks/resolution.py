@@ -11,7 +11,7 @@ from cablefx.fem.data.callables import OfSpace
 from cablefx.fem.data.functions import Signal, Written
 from cablefx.fem.system import System, VaryingLoad
 from cablefx.fractional import moments, sampling
-from cablefx.fractional.averages import OfTime
+from cablefx.fractional.rules import OfTime
 from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array

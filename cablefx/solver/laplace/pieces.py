@@ -4,10 +4,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from cablefx.fractional.averages import GRADED_PANELS, OfTime, singular_part
-from cablefx.fractional.rules import gauss
+from cablefx.fractional.rules import (
+    GRADED_PANELS,
+    MOST_UNSETTLED,
+    NARROWEST,
+    OfTime,
+    gauss,
+    require_integrable,
+    singular_part,
+)
 from cablefx.fractional.stretches import stretches
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
@@ -20,10 +26,6 @@ _SAME_TIME = 1e-12
 _INSET = 2 * _SAME_TIME
 # With ten samples each, so many pieces notice any smooth pulse that has no times of its own.
 _LEAST_PIECES = 1024
-# In a piece of fewer roundings than this, the samples would begin to merge.
-_NARROWEST = 256
-# More unsettled pieces than this are noise, which halving cannot settle.
-_MOST_UNSETTLED = 400_000
 # The rounding of a value, and that of its time, spread into the coefficients by about this factor.
 _NOISE = 32
 # A piece that never settles may miss this many times what its defect shows.
@@ -35,7 +37,7 @@ _RULE = gauss(DEGREE + 1)
 # Integrates a power of t over [h, 2h] to rounding.
 _NEAR_ZERO = gauss(12)
 # From the values at the rule's points to the coefficients of the Legendre polynomials on [0, 1].
-_TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(2 * _RULE.points - 1, DEGREE)).T
+_TO_COEFFICIENTS = _RULE.to_legendre()
 # The m-th derivative of the n-th of those polynomials at 1, and at 0, as (n, m).
 AT_END = np.array(
     [[math.perm(n + m, m) * math.comb(n, m) for m in range(DEGREE + 1)] for n in range(DEGREE + 1)],
@@ -201,8 +203,8 @@ def _refined(waveform: Waveform, edges: Array, accuracy: float) -> tuple[Array, 
         while len(left):
             fit = _Fit.of(waveform, left, right)
             is_off = fit.beyond(accuracy, mean)
-            is_split = is_off & (right - left > _NARROWEST * np.spacing(right))
-            if is_split.sum() > _MOST_UNSETTLED:
+            is_split = is_off & (right - left > NARROWEST * np.spacing(right))
+            if is_split.sum() > MOST_UNSETTLED:
                 is_split[:] = False
             excess = (fit.defect - accuracy * (fit.size + mean)).clip(0)
             missed += float(((right - left) * excess * np.where(is_off, _WILD, 1))[~is_split].sum())
@@ -224,9 +226,5 @@ def _innermost(waveform: Waveform, length: float, mean: float) -> tuple[float, f
     integral, doubt = singular_part(
         lambda s: waveform.values(s * length), mean * _SAME_TIME, _NEAR_ZERO
     )
-    if not np.isfinite(integral):
-        raise InputError(
-            f"{waveform.key}: it is too singular at t = 0 to integrate. Keep its powers of t "
-            "above -1."
-        )
+    require_integrable(waveform.key, integral)
     return integral * 2.0**GRADED_PANELS, doubt * length

@@ -9,12 +9,12 @@ from cablefx.fractional import foresight
 from cablefx.fractional.averages import staircase_integrals, step_integrals
 from cablefx.fractional.breaks import breaks_by_step
 from cablefx.fractional.moments import step_moments
+from cablefx.fractional.rules import require_integrable
 from cablefx.fractional.stretches import Sparse
 from cablefx.fractional.weights import Formula
 from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.starts.base import Follower, OnGrid, Start, VectorSignal
 from cablefx.support.arrays import Array
-from cablefx.support.errors import InputError
 from cablefx.support.remarks import Remarks
 
 # The share of the first step's integral that may be uncertain without a warning.
@@ -68,10 +68,7 @@ def _or_zero(values: Array) -> Array:
 
 def _judge_singularity(key: str, integral: float, doubt: float, remarks: Remarks) -> None:
     """Refuse data whose first step has no `integral`, and warn where that is uncertain."""
-    if not np.isfinite(integral):
-        raise InputError(
-            f"{key}: it is too singular at t = 0 to integrate. Keep its powers of t above -1."
-        )
+    require_integrable(key, integral)
     if not doubt <= _DOUBTFUL * abs(integral):
         remarks.warn(
             [f"{key} is too singular at t = 0 to integrate well; its first step may be far off"]

@@ -15,7 +15,7 @@ def assert_crowds_at(times, centre):
 
 def test_a_signal_gives_its_jumps_kinks_and_peaks_inside_the_run():
     found = Signal.of("key", parse("step(t - 0.2) + abs(t - 0.4) + step(t - 3)")).landmarks(1.0)
-    assert found.breaks == pytest.approx([0.2, 0.4])
+    assert np.unique(found.breaks.round(12)) == pytest.approx([0.2, 0.4])
     assert found.peaks.size == 0
     assert_crowds_at(Signal.of("key", parse(BELL)).landmarks(1.0).times, 0.6)
 

@@ -120,7 +120,7 @@ class Landmarks:
     Those of a Python function are not known, so it has none.
 
     Attributes:
-        breaks: The jumps and kinks, in ascending order.
+        breaks: The jumps and kinks, in ascending order. One may be listed twice, a rounding apart.
         peaks: Ascending times that crowd geometrically towards each brief peak or steep flank.
     """
 

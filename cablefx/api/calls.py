@@ -145,7 +145,7 @@ def _states(case: Case) -> Iterator[State]:
 
 
 def case_of_arguments(given: object, scheme: object, **options: object) -> Case:
-    """The arguments as one case. Options that are None keep the case's values."""
+    """Gather a call's arguments into one case. Options that are None keep the case's values."""
     if isinstance(given, Case) and (scheme is None or isinstance(scheme, Scheme)):
         case = replace(given, scheme=scheme or given.scheme)
     elif isinstance(given, Equation) and isinstance(scheme, Scheme):
@@ -157,7 +157,7 @@ def case_of_arguments(given: object, scheme: object, **options: object) -> Case:
 
 
 def policy_of_arguments(output: object, resume: object, overwrite: object) -> Policy:
-    """What to do with an earlier run in the folder."""
+    """Check the arguments `resume` and `overwrite`, and return them as a `Policy`."""
     for name, flag in (("resume", resume), ("overwrite", overwrite)):
         if not (isinstance(flag, int | np.bool_) and flag in (0, 1)):
             raise InputError(
@@ -172,7 +172,7 @@ def policy_of_arguments(output: object, resume: object, overwrite: object) -> Po
 
 @contextmanager
 def flags_as_arguments() -> Iterator[None]:
-    """The run loop's messages name the command's flags as the cure."""
+    """Reword errors from the block to name Python's arguments in place of the command's flags."""
     try:
         yield
     except (InputError, RunError) as error:

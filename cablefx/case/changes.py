@@ -10,7 +10,7 @@ from cablefx.case.load import case_of
 from cablefx.model.case import Case
 from cablefx.model.equation import Equation
 from cablefx.model.meshes import MeshFile, Shape
-from cablefx.model.validation import Table, folded, with_names
+from cablefx.model.validation import CaseTable, folded, with_names
 from cablefx.support.errors import InputError, at
 
 __all__ = ["canonical", "changed", "section_of", "value_of"]
@@ -19,7 +19,7 @@ _SETTLED = ("fit", "recordings")
 
 
 def changed(case: Case, overrides: Mapping[str, object]) -> Case:
-    """The case with dotted keys set as --set sets them. A parameter may go by its bare name.
+    """Return the case with dotted keys set as --set does. A parameter may go by its bare name.
 
     A loaded case is read again from its tables, so that values computed from parameters follow.
     Whatever has been replaced in it since it was loaded stays.
@@ -51,8 +51,8 @@ def section_of(key: str) -> str:
 
 
 def _unfolded(value: object) -> Any:
-    """A copy in which model objects are the dictionaries and lists that would make them."""
-    if isinstance(value, Table):
+    """Copy a value, turning model objects into the dictionaries and lists that would make them."""
+    if isinstance(value, CaseTable):
         given = {name: getattr(value, name) for name in value.field_names()}
         return {name: _unfolded(item) for name, item in given.items() if item is not None}
     if isinstance(value, Mapping):

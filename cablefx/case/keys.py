@@ -68,7 +68,7 @@ def with_section(case: Case, key: str) -> str:
 
 
 def _looked_up(case: Case, key: str) -> tuple[str, Any]:
-    """The key's full spelling, and its value; None for a key that has no default."""
+    """Return a key's full spelling and its value, which is None if it is unset with no default."""
     parts = [part.strip() for part in key_parts(with_section(case, key))]
     if not parts:
         raise InputError(f"{excerpt(key)} is no key. Write it like model.gamma.")
@@ -110,7 +110,7 @@ def _joined(place: str, slot: str | int) -> str:
 
 
 def _filled(case: Case) -> dict[str, Any]:
-    """The case's tables, with the keys that a saved case leaves out."""
+    """Return the case's tables, including the keys that a saved case leaves out."""
     filled: dict[str, Any] = {"parameters": {}} | tables(case)
     filled["time"]["step"] = case.scheme.step or case.scheme.end / case.scheme.count
     unset = {"time": sections.KEYS["time"], "model": ("exact",)}

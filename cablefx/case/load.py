@@ -80,7 +80,7 @@ def case_of(
 
 
 def _by_section(given: Mapping[str, object]) -> _Unchecked:
-    """The tables with their keys in lower case. Those with fixed keys are there even if empty."""
+    """Return a case file's tables with lower-case keys, adding empty ones for fixed sections."""
     tables: _Unchecked = folded(given, sections.SECTIONS)
     for name, table in tables.items():
         if isinstance(table, list | dict) and len(table) > MOST_ENTRIES:
@@ -95,7 +95,7 @@ def _by_section(given: Mapping[str, object]) -> _Unchecked:
 
 
 def _shared_arguments(tables: _Unchecked) -> _Unchecked:
-    """Those that a `Problem` and a `Neuron` both take."""
+    """Collect the constructor arguments that a `Problem` and a `Neuron` both take."""
     arguments = tables["model"] | _only(tables, sections.NAMED) | _only(tables["mesh"], ["degree"])
     return {**arguments, "stimuli": tables.get("stimulus", ())}
 
@@ -130,7 +130,7 @@ def _problem(tables: _Unchecked, comm: Comm) -> Problem:
 
 
 def _mesh_arguments(mesh: _Unchecked, keys: tuple[str, ...]) -> _Unchecked:
-    """The `keys` of one kind of mesh. Those of the other kinds are refused."""
+    """Pick the `keys` of one kind of mesh out of [mesh], and refuse the keys of other kinds."""
     with at("mesh"):
         if ("shape" in mesh) == ("file" in mesh):
             raise InputError("give exactly one of the keys shape, file.")

@@ -10,7 +10,7 @@ from cablefx.model.case import FROM_PYTHON, Case, plain, tables
 
 
 def case_text(case: Case) -> str | None:
-    """TOML with absolute paths and no output folder. None if the case holds more than text.
+    """Return the case as TOML with absolute paths and no output folder; None if it has no text.
 
     What was typed as an expression stays one, so that parameters keep their effect. Recordings
     that were given as arrays are left out, and [fit] with them.
@@ -30,7 +30,7 @@ def case_text(case: Case) -> str | None:
 
 
 def _as_typed(case: Case) -> dict[str, Any] | None:
-    """The tables that a loaded case came from, but for the parts that have been replaced."""
+    """Return the tables that a case was loaded from, updated with the parts replaced since."""
     if case.origin is None or case.origin.parts["problem"] is not case.problem:
         return None
     origin = changed(case, case.problem.files()).origin

@@ -13,7 +13,7 @@ from cablefx.model.synapses import Synapse
 
 
 def _typed(names: Iterable[str]) -> tuple[str, ...]:
-    """Those that a case file can give: the ranks come from the command."""
+    """Keep the field names that a case file can give: the communicator comes from the command."""
     return tuple(name for name in names if name != "comm")
 
 

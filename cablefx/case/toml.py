@@ -46,7 +46,7 @@ _ALTERNATIVES = {
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """The tables of a case file. Typographic quotes, dashes and spaces count as plain ones."""
+    """Parse a case file's text. Typographic quotes, dashes and spaces count as plain ones."""
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         if len(line) > LONGEST_LINE:
@@ -86,7 +86,7 @@ def _check_depth(value: object, depth: int = 0) -> None:
 
 
 def _explained(message: str, lines: list[str]) -> InputError:
-    """The parser's `message`, with the line that it means and a likely cure."""
+    """Reword the TOML parser's `message`, adding the line that it means and a likely cure."""
     place = re.search(r"at line (\d+)", message)
     if place:
         number = int(place[1])
@@ -182,7 +182,7 @@ def _remove_alternatives(table: dict[str, object], section: str, name: str) -> N
 
 
 def _own_copy(value: object, depth: int = 0) -> object:
-    """Lists and tables as TOML has them, so that a later change leaves the caller's alone."""
+    """Copy a value as TOML's lists and tables, so that later changes leave the caller's alone."""
     if depth > DEEPEST:
         raise _too_deep()
     if isinstance(value, Mapping):

@@ -14,7 +14,7 @@ from cablefx.support.parallel import from_root
 
 
 def case_from(arguments: Namespace) -> Case:
-    """The case on the command line, with --set and --output applied."""
+    """Load the case named on the command line, with --set and --output applied."""
     path: Path = arguments.case
     case = load_case(path, dict(map(parse_setting, arguments.set)), MPI.COMM_WORLD)
     directory = arguments.output
@@ -29,5 +29,5 @@ def _is_in_run(path: Path) -> bool:
 
 
 def short(path: Path) -> str:
-    """A path from the current folder, if it lies inside."""
+    """Return a path for display: relative to the current folder, if it lies inside."""
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

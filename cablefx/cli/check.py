@@ -48,7 +48,7 @@ def command(arguments: Namespace) -> int:
 
 
 def _check_fit(case: Case, remarks: Remarks) -> None:
-    """Recordings alone are in order: `plot` draws them."""
+    """Check [fit] and the recordings. Recordings without [fit] are valid, as `plot` draws them."""
     for varied in varied_of(case) if case.fit.vary else ():
         bounds = f"[{varied.low:g}, {varied.high:g}]"
         remarks.facts.append(f"fit: {varied.key} in {bounds}, from {varied.guess:g}")
@@ -56,7 +56,7 @@ def _check_fit(case: Case, remarks: Remarks) -> None:
 
 
 def _check_folder(case: Case, policy: Policy, console: Console) -> None:
-    """A running job or a checkpoint only warns: `run --resume` is right for them later."""
+    """Check the output folder as `run` does, but only warn of a running job or a checkpoint."""
     try:
         with guarded(case.comm, case.directory, file_names(case), console):
             refuse_unsafe(case, policy)

@@ -49,7 +49,7 @@ class Console(Reporter):
 
 
 class Progress:
-    """A bar on a terminal. Elsewhere lines, whose spacing grows from a second to five minutes."""
+    """Shows progress: as a bar on a terminal, and elsewhere as lines that grow ever rarer."""
 
     def __init__(self, console: Console, done: int, total: int, unit: str = "step") -> None:
         self.unit = unit
@@ -82,6 +82,6 @@ class Progress:
         )
 
     def close(self) -> None:
-        """Take the bar away."""
+        """Remove the progress bar from the terminal."""
         if self.bar is not None:
             self.bar.close()

@@ -11,12 +11,12 @@ BUILT_IN = "square"
 
 
 def examples() -> dict[str, Path]:
-    """Each example's file, by name."""
+    """Return the case file of each built-in example, by the example's name."""
     return {path.stem: path for path in sorted(DEMOS.glob("*.toml"))}
 
 
 def example(name: str) -> Path:
-    """The file of one example."""
+    """Return the case file of the built-in example with this name."""
     known = examples()
     wanted = name.casefold().removesuffix(".toml").replace("_", "-")
     if wanted not in known:

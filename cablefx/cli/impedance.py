@@ -45,7 +45,7 @@ def command(arguments: Namespace) -> int:
 
 
 def _spaced(text: str) -> Array:
-    """LOW:HIGH:N, evenly on a logarithmic axis."""
+    """Parse LOW:HIGH:N into N frequencies, evenly spaced on a logarithmic axis."""
     try:
         first, last, number = text.split(":")
         low, high, count = float(first), float(last), int(number)

@@ -51,7 +51,7 @@ def _files_of(source: Path) -> dict[str, bytes]:
 
 
 def _refuse_to_replace(folder: Path, files: dict[str, bytes], case_name: str) -> None:
-    """Only an input that is already there unchanged may exist, since examples share some."""
+    """Refuse to replace files, except an identical input file, since examples share some."""
     for name, content in files.items():
         path = folder / name
         if path.exists() and (name == case_name or path.read_bytes() != content):

@@ -71,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(comm: "Comm | None", status: int, message: str) -> int:
-    """Print once if all ranks failed. If some did not, they would wait for ever, so abort them."""
+    """Report a failure once and return `status`. Abort the job if some ranks did not fail."""
     if not comm or comm.size == 1:
         _report(message)
     elif not _all_arrive(comm):

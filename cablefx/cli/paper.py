@@ -23,7 +23,7 @@ _HEADING = (
 
 
 def command(arguments: Namespace) -> int:
-    """Recompute the tables or draw the figures."""
+    """Recompute the paper's tables or draw its figures."""
     comm = MPI.COMM_WORLD
     directory = arguments.output or Path("results", "paper")
     console = Console(comm.rank)

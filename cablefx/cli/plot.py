@@ -14,7 +14,7 @@ from cablefx.support.errors import InputError
 
 
 def command(arguments: Namespace) -> int:
-    """Draw all that the folders allow."""
+    """Draw every picture for which the runs' folders hold the data."""
     if arguments.time is not None and not math.isfinite(arguments.time):
         raise InputError(f"--time: {arguments.time} is no time. Give a finite number.")
     runs = [Results(folder) for folder in arguments.folders]

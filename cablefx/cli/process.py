@@ -33,7 +33,7 @@ received: list[int] = []
 
 
 def prepare() -> None:
-    """Call before NumPy loads: one BLAS thread for each rank, unless the user chose."""
+    """Set up the environment before NumPy loads: BLAS threads, the home folder and Slurm."""
     if not user_chose_threads():
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     if os.path.expanduser("~") == "~":  # A user id without an account: DOLFINx would fail to load.
@@ -49,7 +49,7 @@ def prepare() -> None:
 
 
 def _has_own_home() -> bool:
-    """DOLFINx reads compiler options there. It fails if it may not, and /tmp is anybody's."""
+    """Whether the home folder is accessible and private: DOLFINx reads compiler options there."""
     home = os.path.expanduser("~")
     return os.access(home, os.X_OK) and not os.stat(home).st_mode & stat.S_IWOTH
 
@@ -96,7 +96,7 @@ def _environment(**variables: str) -> Iterator[None]:
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Spare the garbage collector what the block imports, which saves a tenth of a short run."""
+    """Keep the block's imports from the garbage collector, which saves a tenth of a short run."""
     modules = len(sys.modules)
     gc.disable()
     try:
@@ -136,7 +136,10 @@ def start_mpi() -> "Comm":
 
 
 def catch_signals() -> None:
-    """Note a request to stop. A second Ctrl-C, a moment after the first, stops at once."""
+    """Record stop signals in `received`.
+
+    A second Ctrl-C, a moment after the first, stops at once.
+    """
     interrupts: list[float] = []
 
     def note(number: int, _: FrameType | None) -> None:

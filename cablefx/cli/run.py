@@ -18,7 +18,7 @@ STOPPED = 75
 
 
 class Terminal(Reporter):
-    """Prints, shows progress, and passes on the signals that the process has caught."""
+    """The commands' reporter: it prints, shows progress, and passes on caught signals."""
 
     def __init__(self, console: Console, unit: str = "step") -> None:
         self._unit = unit
@@ -41,11 +41,11 @@ class Terminal(Reporter):
         self._progress.update(step)
 
     def stop_signal(self) -> int:
-        """The signal that was caught, or 0."""
+        """Return the number of the stop signal that the process has caught, or 0."""
         return max(process.received, default=0)
 
     def close(self) -> None:
-        """Take the bar away."""
+        """Remove the progress bar from the terminal."""
         if self._progress:
             self._progress.close()
 

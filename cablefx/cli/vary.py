@@ -16,7 +16,7 @@ _DIGITS = 14
 
 
 def parse_vary(words: Iterable[str]) -> dict[str, list[object]]:
-    """The values of each key. Each is read as --set reads it."""
+    """Parse the words after --vary into each key's values, which are read as --set reads them."""
     vary: dict[str, list[object]] = {}
     for word in words:
         with at(f"--vary {excerpt(word)}"):

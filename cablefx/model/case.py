@@ -13,7 +13,7 @@ from cablefx.model.fitting import Fitting, Recording
 from cablefx.model.output_settings import Checkpointing, Output
 from cablefx.model.roles import Role
 from cablefx.model.scheme import Scheme, Settings
-from cablefx.model.validation import Table
+from cablefx.model.validation import CaseTable
 from cablefx.support.errors import InputError, excerpt
 from cablefx.support.parallel import Comm
 
@@ -150,7 +150,7 @@ def plain(value: object) -> Plain:
         return value
     if isinstance(value, SwcPoint):
         return {"point": value.id}
-    if isinstance(value, Table):
+    if isinstance(value, CaseTable):
         return plain(vars(value))
     if isinstance(value, Mapping):
         kept = {k: v for k, v in value.items() if not (v is None or isinstance(v, MPI.Comm))}

@@ -10,7 +10,7 @@ from cablefx.expressions.parse import parse
 from cablefx.expressions.tree import ON_A_NEURON, Node, number
 from cablefx.expressions.voltage import FARTHEST, of_voltage, parse_with_voltage
 from cablefx.model.kinetics import Kinetics
-from cablefx.model.validation import FrozenDict, Table, validated, validation_context
+from cablefx.model.validation import CaseTable, FrozenDict, validated, validation_context
 from cablefx.model.values import AnyCase, Check, Range, Whole, by_name, by_region, constant
 from cablefx.support.errors import InputError, at, excerpt
 
@@ -33,7 +33,7 @@ Formula = Annotated[float | str, Check(_formula)]
 
 
 @validated(kw_only=True)
-class Gate(Table):
+class Gate(CaseTable):
     """An ion channel's gate: a share x that multiplies the conductance by x^`power`.
 
     Attributes:
@@ -94,7 +94,7 @@ def named_tables(given: object) -> object:
     for name, table in tables.items():
         if not (name.strip() and name.isprintable()):
             raise InputError(f"{excerpt(name)} cannot be a name. Use letters and digits.")
-        if not isinstance(table, Mapping | Table):
+        if not isinstance(table, Mapping | CaseTable):
             raise InputError(
                 f"{excerpt(name)} stands where a name should, and is no table. Put the keys under "
                 "a name, as in [channels.k] and gates.n."
@@ -103,7 +103,7 @@ def named_tables(given: object) -> object:
 
 
 @validated(kw_only=True)
-class Channel(Table):
+class Channel(CaseTable):
     """An ion channel, with the outward current density conductance × Π gate^power × (v - reversal).
 
     Attributes:

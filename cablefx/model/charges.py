@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated
 
 from cablefx.model.data import GivenData, data
-from cablefx.model.validation import Table, folded, validated
+from cablefx.model.validation import CaseTable, folded, validated
 from cablefx.model.values import Check, Point, constant
 from cablefx.support.errors import InputError, at
 
@@ -13,7 +13,7 @@ _DELTA = re.compile(r"(?:\b|(?<=\d))(?:dirac\w*|delta|δ)\s*\(", re.IGNORECASE)
 
 
 @validated(kw_only=True)
-class PointCharge(Table):
+class PointCharge(CaseTable):
     """An initial value c u = charge × δ(x - at). On a neuron it is in pC, and adds to rest."""
 
     at: Point

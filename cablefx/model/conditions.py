@@ -7,7 +7,7 @@ from pydantic import BeforeValidator
 
 from cablefx.model import values
 from cablefx.model.data import AnyData, AnySignal, Level, NonnegativeProfile
-from cablefx.model.validation import Table, validated
+from cablefx.model.validation import CaseTable, validated
 from cablefx.model.values import AnyCase, Check, File, Name, Point
 from cablefx.support.errors import InputError, at
 from cablefx.tables.conversion import given_units
@@ -16,7 +16,7 @@ from cablefx.tables.units import Quantity
 
 
 @validated()
-class Robin(Table):
+class Robin(CaseTable):
     """The condition a ∂u/∂n + coefficient × (u - value) = 0. The default value is 0, or rest."""
 
     coefficient: NonnegativeProfile
@@ -24,7 +24,7 @@ class Robin(Table):
 
 
 @validated()
-class Condition(Table):
+class Condition(CaseTable):
     """The one condition on a part of the boundary, with n pointing outward.
 
     Attributes:
@@ -61,7 +61,7 @@ ColumnName = Annotated[str | int, Check(_column)]
 
 
 @validated(kw_only=True)
-class Electrode(Table):
+class Electrode(CaseTable):
     """A place at which a current or a voltage is imposed, perhaps by a protocol in a file.
 
     Attributes:

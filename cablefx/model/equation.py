@@ -25,7 +25,7 @@ from cablefx.model.reaction import AnyReaction
 from cablefx.model.roles import Role
 from cablefx.model.synapses import Synapse
 from cablefx.model.tensors import GivenDiffusivity
-from cablefx.model.validation import FrozenDict, Table, validated, with_names
+from cablefx.model.validation import CaseTable, FrozenDict, validated, with_names
 from cablefx.model.values import AnyCase, Check, Point, Range, Whole, by_name, constant, is_number
 from cablefx.support.errors import InputError, at, excerpt
 from cablefx.support.parallel import Comm
@@ -37,7 +37,7 @@ _HIGHEST_POWER = 100
 
 def one_or_more(tables: object) -> object:
     """Wrap a single table in a list, since users may give one where a list is expected."""
-    return [tables] if isinstance(tables, Mapping | Table) else tables
+    return [tables] if isinstance(tables, Mapping | CaseTable) else tables
 
 
 def _hyphenated(word: object) -> object:
@@ -91,7 +91,7 @@ class Material:
 
 
 @validated()
-class _Orders(Table):
+class _Orders(CaseTable):
     section = "model"
 
     gamma: Order
@@ -117,7 +117,7 @@ def names_in(arguments: Mapping[str, object], kind: "type[Equation]") -> dict[st
 
 
 @validated(eq=False, kw_only=True)
-class Equation(Table):
+class Equation(CaseTable):
     """c u_t = D^(1-γ) div(a grad u) - D^(1-κ) (μ² u) + f, with its data.
 
     In the Caputo `form` it is c ∂^γ u = div(a grad u) - μ² u + f. A `reaction` F(u) joins f.

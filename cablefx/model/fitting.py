@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 
 from cablefx.model.conditions import ColumnName
 from cablefx.model.equation import one_or_more
-from cablefx.model.validation import FrozenDict, Table, validated
+from cablefx.model.validation import CaseTable, FrozenDict, validated
 from cablefx.model.values import Check, File, Name, Whole, constant, listed, path
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at, excerpt
@@ -92,7 +92,7 @@ _Samples = Annotated[Array, Check(_samples)]
 
 
 @validated(kw_only=True)
-class Fitting(Table):
+class Fitting(CaseTable):
     """What a fit varies, and how it searches: the keys under [fit].
 
     Attributes:
@@ -111,7 +111,7 @@ class Fitting(Table):
 
 
 @validated(eq=False, kw_only=True)
-class Recording(Table):
+class Recording(CaseTable):
     """A measured trace: a file, or else `times` and `values`, in which NaN marks a gap.
 
     Attributes:
@@ -149,7 +149,7 @@ class Recording(Table):
 
 
 @validated(eq=False)
-class _Recordings(Table):
+class _Recordings(CaseTable):
     recording: Annotated[tuple[Recording, ...], BeforeValidator(one_or_more)]
 
 

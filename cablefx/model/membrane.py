@@ -10,7 +10,7 @@ from cablefx.expressions.parse import parse
 from cablefx.expressions.tree import ON_A_NEURON, Node, add, negate, number
 from cablefx.geometry.domain import Group, find_group
 from cablefx.model.passive import LARGEST, ByType, Passive
-from cablefx.model.validation import Table, validated, validation_context
+from cablefx.model.validation import CaseTable, validated, validation_context
 from cablefx.model.values import Check, Positive, Range, by_region, constant
 from cablefx.neuron.tracing import TYPE_NAMES
 from cablefx.support.errors import InputError, at
@@ -56,7 +56,7 @@ Property = Annotated[float | str | Mapping[str, float | str], Check(_property)]
 
 
 @validated(kw_only=True)
-class Membrane(Table):
+class Membrane(CaseTable):
     """A neuron's passive properties. rm, cm, ra and spines may be expressions, or by region.
 
     Attributes:

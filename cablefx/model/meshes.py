@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from cablefx.geometry.domain import Domain
 from cablefx.geometry.shapes import block
-from cablefx.model.validation import Table, validated
+from cablefx.model.validation import CaseTable, validated
 from cablefx.model.values import AnyCase, File, Length, Name, Range, Ranks, Whole, entries
 from cablefx.neuron.files import CELL_FILES
 from cablefx.support.errors import InputError, excerpt
@@ -47,7 +47,7 @@ def digest(comm: Comm, file: str) -> str:
 
 
 @validated(kw_only=True)
-class Shape(Table):
+class Shape(CaseTable):
     """An interval, a rectangle or a box from `origin` to `origin` + `size`, cut into `cells`."""
 
     section = "mesh"
@@ -102,7 +102,7 @@ class Shape(Table):
 
 
 @validated(kw_only=True)
-class MeshFile(Table):
+class MeshFile(CaseTable):
     """A gmsh or XDMF file, whose coordinates are multiplied by `scale`.
 
     Attributes:

@@ -5,7 +5,7 @@ import re
 from typing import Annotated, Literal
 
 from cablefx.model.scheme import MOST_STEPS
-from cablefx.model.validation import Table, validated
+from cablefx.model.validation import CaseTable, validated
 from cablefx.model.values import AnyCase, Check, File, Whole, constant
 from cablefx.support.errors import InputError, excerpt
 
@@ -81,7 +81,7 @@ def _interval(value: object) -> int | str:
 
 
 @validated()
-class Output(Table):
+class Output(CaseTable):
     """Where results go, and how many `snapshots` of the field they hold besides t = 0."""
 
     section = "output"
@@ -92,7 +92,7 @@ class Output(Table):
 
 
 @validated()
-class Checkpointing(Table):
+class Checkpointing(CaseTable):
     """When to save a run: `every` so long or so many steps, and last before `walltime`."""
 
     section = "checkpoint"

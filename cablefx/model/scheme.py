@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from cablefx.fractional import starting
 from cablefx.fractional.weights import BDF2, Formula
 from cablefx.model.roles import Role
-from cablefx.model.validation import FrozenDict, Table, validated
+from cablefx.model.validation import CaseTable, FrozenDict, validated
 from cablefx.model.values import (
     AnyCase,
     Check,
@@ -38,7 +38,7 @@ def _without_rounding(given: object) -> float:
 
 
 @validated()
-class Scheme(Table):
+class Scheme(CaseTable):
     """Equal steps from t = 0 to `end`, by the FBT-θ or FBN-θ formulas.
 
     Args:
@@ -134,7 +134,7 @@ def _option(value: object) -> str | float | None:
 
 
 @validated()
-class Settings(Table):
+class Settings(CaseTable):
     """How the scheme's solution is computed: the keys under [solver].
 
     Attributes:

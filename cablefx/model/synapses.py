@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from cablefx.expressions.voltage import parse_with_voltage
 from cablefx.model.channels import LARGEST, Memory, Reversal
-from cablefx.model.validation import Table, validated, validation_context
+from cablefx.model.validation import CaseTable, validated, validation_context
 from cablefx.model.values import Check, Point, Range, constant, is_number, listed, path
 from cablefx.support.errors import InputError
 
@@ -62,7 +62,7 @@ def _conductance(given: object) -> GivenConductance:
 
 
 @validated(kw_only=True)
-class Synapse(Table):
+class Synapse(CaseTable):
     """A synapse: the outward current g (v - reversal) at a point, with g from events or a formula.
 
     Attributes:

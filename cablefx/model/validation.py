@@ -56,7 +56,7 @@ def with_names(names: Mapping[str, Node]) -> AbstractContextManager[None]:
 
 
 def folded(table: object, known: Iterable[str]) -> dict[str, object]:
-    """A table with its keys, which may be in any letter case, spelled as in `known`."""
+    """Return a table with its keys, which may be in any letter case, spelled as in `known`."""
     keys = list(known)
     if not isinstance(table, Mapping):
         raise InputError(
@@ -91,15 +91,15 @@ class FrozenDict[K, V](dict[K, V]):
 
 
 class _Explaining(ABCMeta):
-    """Wraps construction. Wrapping `__init__` would not last: pydantic replaces it on first use."""
+    """Turns pydantic's errors into `InputError`. A metaclass, as pydantic replaces `__init__`."""
 
     def __call__(cls, *args: object, **kwargs: object) -> object:
-        table = cast(type[Table], cls)
+        table = cast(type[CaseTable], cls)
         with table._prepared(kwargs), _explained(table):
             return super().__call__(*args, **kwargs)
 
 
-class Table(metaclass=_Explaining):
+class CaseTable(metaclass=_Explaining):
     """The base of all model objects. Inside another, one may be given as a dictionary.
 
     Attributes:
@@ -112,12 +112,12 @@ class Table(metaclass=_Explaining):
 
     @classmethod
     def field_names(cls) -> list[str]:
-        """The keys of the table."""
+        """Return the keys that this table of a case file may have."""
         return [entry.name for entry in dataclasses.fields(cls)]  # type: ignore[arg-type]
 
     @classmethod
     def _prepared(cls, arguments: Mapping[str, object]) -> AbstractContextManager[None]:
-        """The validation context that the constructor's keyword `arguments` make for each other."""
+        """Return the context in which the constructor's `arguments` refer to each other."""
         return nullcontext()
 
     @pydantic.model_validator(mode="before")
@@ -146,7 +146,9 @@ class Table(metaclass=_Explaining):
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
-def validated[T: Table](*, eq: bool = True, kw_only: bool = False) -> Callable[[type[T]], type[T]]:
+def validated[T: CaseTable](
+    *, eq: bool = True, kw_only: bool = False
+) -> Callable[[type[T]], type[T]]:
     """Make a frozen dataclass whose annotations are checked, also by `dataclasses.replace`."""
     # Building the validators is put off to the first use, since most runs need only some.
     config = pydantic.ConfigDict(defer_build=True, arbitrary_types_allowed=True)
@@ -159,7 +161,7 @@ def validated[T: Table](*, eq: bool = True, kw_only: bool = False) -> Callable[[
 
 
 @contextmanager
-def _explained(cls: type[Table]) -> Iterator[None]:
+def _explained(cls: type[CaseTable]) -> Iterator[None]:
     """Turn pydantic's first complaint about a `cls` into a message under its case-file key."""
     try:
         yield
@@ -171,7 +173,7 @@ def _explained(cls: type[Table]) -> Iterator[None]:
         raise InputError(message if names_its_key or not key else f"{key}: {message}") from None
 
 
-def _key(cls: type[Table], location: tuple[int | str, ...]) -> str:
+def _key(cls: type[CaseTable], location: tuple[int | str, ...]) -> str:
     if not location:
         return cls.section
     first, *inner = location

@@ -43,7 +43,7 @@ def require_writer(output: Output) -> None:
 
 
 def snapshot_steps(steps: int, snapshots: int) -> Array:
-    """Step 0 and `snapshots` more, evenly spaced."""
+    """Return the steps that get a snapshot: step 0 and `snapshots` more, evenly spaced."""
     count = min(snapshots, steps)
     if not count:
         return np.zeros(0, int)
@@ -169,7 +169,7 @@ class FieldSeries:
         self._write(self.store / "mesh.h5", datasets, cell=domain.cell, axes=space.map.axes)
 
     def _open_vtx(self) -> None:
-        """VTX cannot append, so a resumed run writes the earlier snapshots into it again."""
+        """Start fields.bp, and write a resumed run's snapshots into it again: VTX cannot append."""
         path = self.folder / "fields.bp"
         on_root(self.comm, lambda: shutil.rmtree(path, ignore_errors=True))
         self._u = self.space.function(np.zeros(self.space.owned))
@@ -194,7 +194,7 @@ class FieldSeries:
                 ) from None
 
     def write(self, step: int, values: Array) -> None:
-        """Add a snapshot."""
+        """Write the snapshot of u at a step, from this rank's `values`."""
         dataset = Dataset((self.ordering.total,), self.ordering.pieces([values]))
         self._write(self._path(step), {"u": dataset}, t=self.times[step])
         self._write_vtx(step, values)
@@ -204,7 +204,7 @@ class FieldSeries:
             self._write_index()
 
     def close(self) -> None:
-        """Bring the series up to date."""
+        """Complete fields.xdmf, or close fields.bp."""
         self._write_index()
         if self._vtx:
             self._vtx.close()

@@ -12,7 +12,7 @@ _TOKEN_BYTES = 8
 
 
 def new_draft(path: Path) -> Path:
-    """A name under which to write a file until it is whole.
+    """Return a temporary name under which to write the file `path` until it is whole.
 
     No name is used twice: an NFS client remembers which file a name stood for, and would write
     into the one that has since been published.
@@ -21,7 +21,7 @@ def new_draft(path: Path) -> Path:
 
 
 def remove_drafts(folder: Path, pattern: str) -> None:
-    """Remove the drafts of the files that match `pattern`. Earlier releases' have no token."""
+    """Remove unfinished drafts of the files that match `pattern`, also earlier releases'."""
     for token in ("." + "[0-9a-f]" * 2 * _TOKEN_BYTES, ""):
         for draft in folder.glob(f".{pattern}{token}.draft"):
             draft.unlink(missing_ok=True)
@@ -35,7 +35,7 @@ def remove_if_empty(folder: Path) -> None:
 
 @contextmanager
 def writing(path: Path, draft: Path | None = None) -> Iterator[None]:
-    """Turn a failed write into a message, and remove its draft."""
+    """Turn a failed write of `path` in the block into a `RunError`, and remove its draft."""
     try:
         yield
     except OSError as error:
@@ -49,7 +49,7 @@ def writing(path: Path, draft: Path | None = None) -> Iterator[None]:
 
 
 def publish(draft: Path, path: Path) -> None:
-    """Put the draft in the file's place, durably."""
+    """Rename a finished draft to `path`, and sync the folder so that this survives a crash."""
     os.replace(draft, path)
     with suppress(OSError):  # Some file systems cannot sync a folder.
         folder = os.open(path.parent, os.O_RDONLY)

@@ -19,10 +19,10 @@ from cablefx.support.parallel import Comm, from_root, together
 
 @dataclass(frozen=True)
 class Dataset:
-    """An array in a file, of which each rank has some pieces.
+    """An array to be written to an HDF5 file, of which each rank has some pieces.
 
     Attributes:
-        shape: That of the whole array.
+        shape: The shape of the whole array.
         pieces: Yields this rank's (flat index of the first number, values). It may communicate.
         dtype: The type in the file.
     """
@@ -33,7 +33,7 @@ class Dataset:
 
 
 class _Layout(io.RawIOBase):
-    """Records what HDF5 writes. The library copes badly with a full disk, so it never sees one."""
+    """A stand-in file that records what HDF5 writes, since HDF5 copes badly with a full disk."""
 
     def __init__(self) -> None:
         self.writes: list[tuple[int, bytes]] = []

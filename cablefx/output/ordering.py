@@ -18,7 +18,7 @@ from cablefx.support.parallel import Comm
 
 
 def unknown_keys(space: Space) -> Array:
-    """The key of each of this rank's unknowns."""
+    """Return a sort key for each of this rank's unknowns, the same on any number of ranks."""
     original = original_cells(space.domain.mesh)
     per_cell = space.cell_dofs.shape[1]
     keys = la.vector(space.dolfinx.dofmap.index_map)
@@ -56,12 +56,12 @@ class Ordering:
         return arrived
 
     def to_slab(self, values: Array) -> Array:
-        """This rank's slab of a vector."""
+        """Redistribute a vector from this rank's unknowns to its contiguous slab of the file."""
         arrived = self._exchange(values[self._send_order], self._sent, self._received)
         return arrived[self._slab_order]
 
     def from_slab(self, slab: Array) -> Array:
-        """This rank's unknowns of a vector."""
+        """Redistribute a vector from this rank's slab of the file to its own unknowns."""
         arrived = np.empty_like(slab)
         arrived[self._slab_order] = slab
         values = np.empty(len(self._send_order), dtype=slab.dtype)

@@ -21,7 +21,7 @@ from cablefx.support.parallel import on_root
 
 
 def file_names(case: Case) -> list[str]:
-    """The entries that a run will write in its folder."""
+    """Return the names of the files and folders that a run will write in its output folder."""
     names = ["summary.json", "probes.csv", "checkpoint"]
     if identity.has_text(tables(case)):
         names.append("case.toml")
@@ -33,7 +33,7 @@ def file_names(case: Case) -> list[str]:
 
 
 class Recorder:
-    """Takes over the case's folder. All ranks call every method together.
+    """Writes a run's traces, fields, checkpoints and summary. All ranks call it together.
 
     Args:
         unknown_keys: What orders this rank's unknowns in files.
@@ -89,7 +89,7 @@ class Recorder:
         on_root(self._comm, self.flush_alone)
 
     def flush_alone(self) -> None:
-        """The same without waiting for other ranks, for use after a failure."""
+        """Bring the CSV files up to date without waiting for other ranks, as after a failure."""
         for file in self._trace_files:
             file.write_through(self._recorded)
 
@@ -104,7 +104,7 @@ class Recorder:
             self._fields.close()
 
     def conclude(self, summary: Summary) -> None:
-        """Write the summary. Once it says "done", the checkpoint has served."""
+        """Write summary.json, and remove the checkpoint if the run is done."""
 
         def write() -> None:
             write_text(self._folder / "summary.json", json.dumps(summary, indent=2) + "\n")

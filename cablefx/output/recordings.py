@@ -8,7 +8,7 @@ from cablefx.output.restart.identity import flattened
 
 
 def recordings_of_run(case: Case) -> list[dict[str, object]]:
-    """The files whose `set` changes nothing, each with its probe and how to read it."""
+    """List the recordings whose `set` agrees with this run, with their probes and formats."""
     if not case.recordings:
         return []
     own = _comparable(tables(case))
@@ -30,7 +30,7 @@ def recordings_of_run(case: Case) -> list[dict[str, object]]:
 
 
 def _comparable(sections: Mapping[str, Plain]) -> dict[str, Plain]:
-    """Values without spaces, by keys without quotes or the optional [0]."""
+    """Flatten a case's tables for comparison: no spaces in values, no quotes or [0] in keys."""
     return {
         re.sub(r'\[0\]|"', "", key): "".join(value.split()) if isinstance(value, str) else value
         for key, value in flattened(dict(sections), "")

@@ -103,7 +103,7 @@ def run(case: Case, policy: Policy, reporter: Reporter, watch: Stopwatch) -> Out
 
 
 def _marks(discrete: DiscreteCase, keys: Array) -> Facts:
-    """What the summary and the checkpoints record, to know their case again."""
+    """Return the facts by which a summary or a checkpoint is later matched to its case."""
     case = discrete.case
     forms = (tables(case), identity.resolved_tables(discrete))
     marks: dict[str, object] = {"identity": [identity.identity(case, form) for form in forms]}
@@ -139,7 +139,7 @@ def _march(
     watch: Stopwatch,
     marks: Facts,
 ) -> str | None:
-    """Step to the end, or until something asks to stop, and return what that was."""
+    """Step and record until the end or a request to stop. Return the reason for a stop, or None."""
     last = simulation.grid.steps
     reporter.progress(max(simulation.step, 0), last)
     while True:

@@ -23,7 +23,7 @@ _MOST_RESERVE = 10.0
 
 @dataclass(frozen=True)
 class Decision:
-    """What to do after some steps."""
+    """Whether to flush the traces and to write a checkpoint, after some steps."""
 
     checkpoint: bool
     flush: bool
@@ -31,22 +31,22 @@ class Decision:
 
 @dataclass(frozen=True)
 class SaveCost:
-    """The `seconds` that `ranks` ranks took for a checkpoint of about `bytes`."""
+    """The cost of a checkpoint: the `seconds` that `ranks` ranks took to write about `bytes`."""
 
     seconds: float
     bytes: float
     ranks: int
 
     def scaled(self, state_bytes: float, ranks: int) -> float:
-        """Seconds for another one. More bytes or fewer ranks are slower, and nothing is faster."""
+        """Estimate the seconds for another checkpoint: longer with more bytes or fewer ranks."""
         return self.seconds * max(state_bytes / self.bytes, 1) * max(self.ranks / ranks, 1)
 
 
 class Schedule:
-    """Call `limit` before each advance, `decide` after it, and `saved` after each checkpoint.
+    """Times flushes, checkpoints and stops. Call `limit`, advance, `decide`, and perhaps `saved`.
 
     Attributes:
-        save_cost: Of this job's slowest checkpoint, and until its first, of an earlier job's.
+        save_cost: The cost of this job's slowest checkpoint; at first, of an earlier job's.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class Schedule:
         self._longest_save = 0.0
 
     def begin(self) -> None:
-        """Note that a set-up has ended, so that it is not taken for an advance."""
+        """Restart the timing after a set-up, so that the set-up is not counted as stepping."""
         self._decided_at = self._watch.elapsed
 
     def limit(self, step: int, last: int) -> int:
@@ -77,7 +77,10 @@ class Schedule:
         return int(min(last, self._next_checkpoint_step))
 
     def decide(self, step: int, state_bytes: float, stop_signal: int) -> Decision:
-        """Decide now that `step` is done. `stop_signal` is one that this rank received, or 0."""
+        """Decide whether to flush or checkpoint after `step`.
+
+        `stop_signal` is this rank's, or 0.
+        """
         now = self._watch.elapsed
         self._longest_advance = max(self._longest_advance, now - self._decided_at)
         self._decided_at = now

@@ -9,7 +9,7 @@ _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """Numbers keep their full precision, and None leaves its cell empty."""
+    """Format rows as CSV. Numbers keep their full precision, and None leaves its cell empty."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()

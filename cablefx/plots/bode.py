@@ -21,7 +21,7 @@ def bode(
     *,
     is_neuron: bool,
 ) -> None:
-    """A line for each probe, in two panels."""
+    """Write a Bode plot: magnitude and phase against frequency, with a line for each probe."""
     names = list(magnitude)[:_MOST_PROBES]
     with saved(path, 7.5, 6) as figure:
         upper, lower = figure.subplots(2, sharex=True)

@@ -38,7 +38,7 @@ def picture(path: Path, run: Results, time: float | None) -> None:
 
 
 def animation(path: Path, run: Results) -> None:
-    """The snapshots as a GIF, on one colour scale."""
+    """Write the snapshots as an animated GIF, on one colour scale."""
     frames = _spread(len(run.snapshots))
     ranges = np.array([(u.min(), u.max()) for _, u in map(run.snapshot, frames)])
     scale = Normalize(ranges.min(), ranges.max())

@@ -38,7 +38,7 @@ class Match:
 def picture(
     path: Path, matches: Sequence[Match], values: Sequence[tuple[str, str]], headline: str
 ) -> None:
-    """Write the picture, with the fitted `values`, each a name and a text, at its side."""
+    """Draw recordings and their fits, with the fitted `values` (name, text) listed at the side."""
     drawn = matches[:_MOST_DRAWN]
     columns = min(len(drawn), _COLUMNS)
     rows = math.ceil(len(drawn) / columns)

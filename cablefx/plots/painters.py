@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from cablefx.plots.results import Grid
+from cablefx.plots.results import SnapshotMesh
 from cablefx.plots.slices import middle_slice, triangles
-from cablefx.plots.units import Units
+from cablefx.plots.units import AxisUnits
 from cablefx.support.arrays import Array
 
 # The axes are about 300 points wide, so this times radius / extent is a diameter drawn to scale.
@@ -30,7 +30,7 @@ _FLATTEST_BOX = 0.25
 class Painter(ABC):
     """Shows snapshots on `axes`. `place` says where a slice was cut, if one was."""
 
-    def __init__(self, axes: Axes, units: Units, place: str = "") -> None:
+    def __init__(self, axes: Axes, units: AxisUnits, place: str = "") -> None:
         self.axes = axes
         self._units = units
         self._place = place
@@ -57,9 +57,11 @@ class Painter(ABC):
 
 
 class LinePainter(Painter):
-    """u against x."""
+    """Draws snapshots on a one-dimensional mesh as u against x."""
 
-    def __init__(self, figure: Figure, grid: Grid, units: Units, scale: Normalize) -> None:
+    def __init__(
+        self, figure: Figure, grid: SnapshotMesh, units: AxisUnits, scale: Normalize
+    ) -> None:
         super().__init__(figure.add_subplot(), units)
         self._order = grid.points[:, 0].argsort()
         x = grid.points[self._order, 0]
@@ -73,9 +75,11 @@ class LinePainter(Painter):
 
 
 class TreePainter(Painter):
-    """A neuron or another network of intervals, seen along its thinnest direction."""
+    """Draws a neuron or another network of intervals, seen along its thinnest direction."""
 
-    def __init__(self, figure: Figure, grid: Grid, units: Units, scale: Normalize) -> None:
+    def __init__(
+        self, figure: Figure, grid: SnapshotMesh, units: AxisUnits, scale: Normalize
+    ) -> None:
         super().__init__(figure.add_subplot(), units)
         self._cells = grid.cells
         widest_first = np.argsort(-grid.extent, kind="stable")
@@ -98,9 +102,11 @@ class TreePainter(Painter):
 
 
 class SurfacePainter(Painter):
-    """A surface in space, with one colour for each triangle."""
+    """Draws a surface in space, with one colour for each triangle."""
 
-    def __init__(self, figure: Figure, grid: Grid, units: Units, scale: Normalize) -> None:
+    def __init__(
+        self, figure: Figure, grid: SnapshotMesh, units: AxisUnits, scale: Normalize
+    ) -> None:
         axes = figure.add_subplot(projection="3d")
         super().__init__(axes, units)
         self._triangles = triangles(grid)
@@ -117,9 +123,11 @@ class SurfacePainter(Painter):
 
 
 class PlanePainter(Painter):
-    """A flat mesh, or a slice through a volume."""
+    """Draws a flat mesh, or a slice through a volume."""
 
-    def __init__(self, figure: Figure, grid: Grid, units: Units, scale: Normalize) -> None:
+    def __init__(
+        self, figure: Figure, grid: SnapshotMesh, units: AxisUnits, scale: Normalize
+    ) -> None:
         plane = middle_slice(grid)
         super().__init__(figure.add_subplot(), units, plane.place)
         self._plane = plane
@@ -137,7 +145,7 @@ class PlanePainter(Painter):
         self._image.set_array(self._plane.values(u))
 
 
-def painter_for(figure: Figure, grid: Grid, units: Units, scale: Normalize) -> Painter:
+def painter_for(figure: Figure, grid: SnapshotMesh, units: AxisUnits, scale: Normalize) -> Painter:
     """The painter that suits `grid`, for values within `scale`."""
     if grid.axes == 1:
         return LinePainter(figure, grid, units, scale)

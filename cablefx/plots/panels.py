@@ -19,7 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType, LineStyleType
 
 from cablefx.plots.style import plain, saved
-from cablefx.plots.units import Units
+from cablefx.plots.units import AxisUnits
 from cablefx.support.arrays import Array
 
 _DASHES: tuple[LineStyleType, ...] = ("solid", "dashed", "dotted", "dashdot")
@@ -49,7 +49,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
-    """Curves of one quantity. The other attributes describe its vertical axis."""
+    """The curves of one quantity in a picture, and the description of their vertical axis."""
 
     label: str
     curves: list[Curve]
@@ -63,7 +63,7 @@ class Panel:
 
 
 def draw(
-    path: Path, panels: list[Panel], folders: Sequence[Path], units: Units, *, log_time: bool
+    path: Path, panels: list[Panel], folders: Sequence[Path], units: AxisUnits, *, log_time: bool
 ) -> None:
     """Write a picture of `panels`, whose curves come from the runs in `folders`."""
     is_overlay = len(folders) > 1
@@ -90,7 +90,7 @@ def draw(
 
 
 def _split(panel: Panel) -> list[Panel]:
-    """The panel itself while each trace has a dash of its own, or else one for each trace."""
+    """Split a panel into one for each trace, if its traces outnumber the styles of dash."""
     names = panel.names
     if len(names) <= len(_DASHES):
         return [panel]
@@ -128,7 +128,7 @@ def _plot_run(axes: Axes, panel: Panel) -> None:
 
 
 def _plot_recordings(axes: Axes, curve: Curve, colour: ColorType) -> list[Line2D]:
-    """Pale and wide, under the computed curves."""
+    """Draw a curve's recordings, pale and wide, under the computed curves."""
     return [
         axes.plot(times, values, color=colour, alpha=0.3, linewidth=3.5, zorder=1)[0]
         for times, values in curve.recordings
@@ -171,7 +171,7 @@ def _name_traces(axes: Axes, lines: list[Line2D], names: list[str]) -> None:
 
 
 def _name_runs(figure: Figure, folders: Sequence[Path], colours: list[ColorType]) -> None:
-    """A legend of the folders, without the part of the path that they share."""
+    """Add a legend of the runs' folders, without the part of the path that they share."""
     resolved = [folder.resolve() for folder in folders]
     common = os.path.commonpath([folder.parent for folder in resolved])
     names = [_entry(str(folder.relative_to(common))) for folder in resolved]
@@ -181,5 +181,5 @@ def _name_runs(figure: Figure, folders: Sequence[Path], colours: list[ColorType]
 
 
 def _entry(name: str) -> str:
-    """A user's name in a legend. The space keeps one that begins with _ from being dropped."""
+    """Format a user's name for a legend, where one that begins with _ would be dropped."""
     return f" {plain(name)}"

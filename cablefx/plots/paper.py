@@ -18,7 +18,7 @@ _NEGATIVE = -1e-3
 
 
 def positivity(path: Path) -> Path:
-    """Contours of H(α, θ) over FBN's range."""
+    """Draw contours of the positivity function H(α, θ) over the FBN family's range."""
     alphas = np.linspace(0.01, 1, 67)
     edge = -0.5 / alphas
     # A row for each α, from θ = 1 down to the edge of the range.
@@ -41,7 +41,7 @@ def positivity(path: Path) -> Path:
 
 
 def error_maps(path: Path, title: str, x: Array, times: Array, errors: Mapping[str, Array]) -> Path:
-    """|u - U| over space and time: a map for each of `errors`, of shape (times, x)."""
+    """Draw a map of |u - U| over space and time for each of `errors`, of shape (times, x)."""
     with saved(path, 11, 4.3) as figure:
         figure.suptitle(title)
         panels = figure.subplots(1, len(errors))
@@ -53,7 +53,7 @@ def error_maps(path: Path, title: str, x: Array, times: Array, errors: Mapping[s
 
 
 def errors_in_time(path: Path, title: str, times: Array, errors: Mapping[str, Array]) -> Path:
-    """The L2 error at each step."""
+    """Draw the L2 error against time."""
     with saved(path) as figure:
         axes = figure.subplots()
         for label, values in errors.items():
@@ -66,7 +66,7 @@ def errors_in_time(path: Path, title: str, times: Array, errors: Mapping[str, Ar
 
 
 def solutions(path: Path, title: str, nodes: Array, exact: Array, computed: Array) -> Path:
-    """The mesh, and the exact and computed solutions on it.
+    """Draw the mesh, and the exact and computed solutions on it.
 
     `nodes` has the shape (rows, columns, 3), and each solution (rows, columns).
     """

@@ -18,7 +18,7 @@ from cablefx.tables.series import Series
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class SnapshotMesh:
     """The mesh of the snapshots, in linear cells.
 
     Attributes:
@@ -90,10 +90,10 @@ class Results:
         return found
 
     @cached_property
-    def grid(self) -> Grid:
-        """The mesh."""
+    def grid(self) -> SnapshotMesh:
+        """The mesh on which the run's snapshots lie."""
         with _opened(self.folder / "fields" / "mesh.h5") as file:
-            return Grid(
+            return SnapshotMesh(
                 points=file["points"][()],
                 cells=file["cells"][()],
                 cell=file.attrs["cell"],

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.plots.results import Grid
+from cablefx.plots.results import SnapshotMesh
 from cablefx.support.arrays import Array
 
 # Each kind of cell as simplices, in XDMF's order of corners.
@@ -50,16 +50,16 @@ class Plane:
     share: Array
 
     def values(self, u: Array) -> Array:
-        """A field at the points."""
+        """Interpolate a field from the mesh's points to the points of this plane."""
         return u[self.edges[:, 0]] * (1 - self.share) + u[self.edges[:, 1]] * self.share
 
 
-def triangles(grid: Grid) -> Array:
+def triangles(grid: SnapshotMesh) -> Array:
     """The cells of a two-dimensional mesh as triangles."""
     return grid.cells[:, _SIMPLICES[grid.cell]].reshape(-1, 3)
 
 
-def middle_slice(grid: Grid) -> Plane:
+def middle_slice(grid: SnapshotMesh) -> Plane:
     """A flat mesh itself, or the cut through a volume's middle across its thinnest direction."""
     if grid.axes == 2:
         return _whole(grid)
@@ -80,7 +80,7 @@ def middle_slice(grid: Grid) -> Plane:
     return Plane(axes, place, points, np.arange(len(points)).reshape(-1, 3), edges, share)
 
 
-def _whole(grid: Grid) -> Plane:
+def _whole(grid: SnapshotMesh) -> Plane:
     nodes = np.arange(len(grid.points))
     edges = np.column_stack([nodes, nodes])
     return Plane([0, 1], "", grid.points[:, :2], triangles(grid), edges, np.zeros(len(nodes)))
@@ -101,7 +101,7 @@ def _level(corner_heights: Array) -> float:
     return float(centres[np.abs(centres - middle).argmin()])
 
 
-def _cut_edges(grid: Grid, height: Array, level: float) -> Array:
+def _cut_edges(grid: SnapshotMesh, height: Array, level: float) -> Array:
     """The edges that cross `level`, lower end first. Each three in a row make a triangle."""
     cells = grid.cells[_is_cut(height[grid.cells], level)]
     tetrahedra = cells[:, _SIMPLICES[grid.cell]].reshape(-1, 4)

@@ -32,7 +32,7 @@ def convergence(
     ylabel: str,
     title: str,
 ) -> None:
-    """Errors against counts of steps or unknowns, beside a line that falls by 2^order a level."""
+    """Draw errors against counts of steps or unknowns, beside a line of the expected order."""
     shown = np.maximum(errors, _SMALLEST_ERROR)
     guide = _GUIDE_OFFSET * shown[0] * 0.5 ** (order * np.arange(len(counts)))
     slant = 30 if len(counts) > _MOST_LEVEL_TICKS else 0
@@ -48,7 +48,7 @@ def convergence(
 
 
 def formula_panels(path: Path, formula: Formula) -> None:
-    """The decay of the weights, Re ω on the unit circle, and the region of stability."""
+    """Draw a formula's weights, Re ω on the unit circle, and its region of stability."""
     # Without π itself, where ω can have a pole.
     angles = np.linspace(0, np.pi, _ANGLES, endpoint=False)
     symbol = formula.symbol(np.exp(1j * angles))
@@ -74,7 +74,7 @@ def _positivity(axes: Axes, angles: Array, symbol: Array) -> None:
 
 
 def _region(axes: Axes, symbol: Array) -> None:
-    """`symbol` is ω on the upper half of the unit circle. The lower half mirrors it."""
+    """Draw the region of stability from `symbol`, which is ω on the unit circle's upper half."""
     outline = np.concatenate([symbol, symbol[::-1].conj()])
     axes.fill(outline.real, outline.imag, alpha=0.3, edgecolor="C0")
     axes.axvline(0, color="k", linewidth=0.8)

@@ -23,7 +23,7 @@ _STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"))
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """One run: its `values` by key, its `traces` with "t", and its `figures` of sweep.csv."""
+    """A sweep's run to draw: its `values` by key, `traces` with "t", and `figures` of sweep.csv."""
 
     values: Mapping[str, float | str]
     traces: Mapping[str, Array]
@@ -31,7 +31,7 @@ class Line:
 
 
 class _Legend:
-    """The main `key` gives a run its place and colour, and the other keys its style."""
+    """Tells a sweep's runs apart: by colour for the main `key`, and by style for the rest."""
 
     def __init__(self, lines: Sequence[Line]) -> None:
         self.key = max(lines[0].values, key=lambda key: len({line.values[key] for line in lines}))
@@ -53,7 +53,7 @@ class _Legend:
         return self._places[line.values[self.key]]
 
     def styled(self) -> list[tuple[list[Line], str, str]]:
-        """Each group, with its dash and its marker."""
+        """Return each group of runs with its dash and its marker."""
         groups = enumerate(self.groups.values())
         return [(sorted(g, key=self.place), *_STYLES[k * self.has_styles]) for k, g in groups]
 
@@ -61,7 +61,7 @@ class _Legend:
 def sweep_panels(
     path: Path, lines: Sequence[Line], total: int, *, currents: Collection[str], is_neuron: bool
 ) -> None:
-    """A row for each trace, and a panel for the error. `lines` are some of the `total` runs."""
+    """Draw a sweep: a row for each trace, and the error. `lines` are some of the `total` runs."""
     units = NEURON_UNITS if is_neuron else NO_UNITS
     every = [name for name in lines[0].traces if name != "t"]
     names = [name for name in every if all(name in line.traces for line in lines)][:_MOST_TRACES]

@@ -8,7 +8,7 @@ import numpy as np
 
 from cablefx.plots.panels import Curve, Panel, draw
 from cablefx.plots.results import Results
-from cablefx.plots.units import Units, with_unit
+from cablefx.plots.units import AxisUnits, with_unit
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 
@@ -21,7 +21,7 @@ _HEADROOM = 0.1
 
 
 def probes(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
-    """The probes, with the clamps' currents below. `loglog` shows the size of their tails."""
+    """Draw the probes, with the clamps' currents below. `loglog` shows the size of their tails."""
     units = _common_units(runs)
     values = []
     currents = []
@@ -38,7 +38,7 @@ def probes(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
 
 
 def _recordings(run: Results, name: str) -> tuple[tuple[Array, Array], ...]:
-    """Those of one trace, over the time of the run."""
+    """Return the recordings of the trace `name`, cut to the time of the run."""
     found = []
     for probe, series in run.recordings:
         if probe == name and not isinstance(series, InputError):
@@ -48,7 +48,7 @@ def _recordings(run: Results, name: str) -> tuple[tuple[Array, Array], ...]:
 
 
 def errors(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
-    """The error against the exact solution."""
+    """Draw each run's error against the exact solution over time."""
     units = _common_units(runs)
     curves = [
         Curve(number, "", run.times, run.errors)
@@ -61,7 +61,7 @@ def errors(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
     draw(path, [panel], [run.folder for run in runs], units, log_time=loglog)
 
 
-def _common_units(runs: Sequence[Results]) -> Units:
+def _common_units(runs: Sequence[Results]) -> AxisUnits:
     if len({run.units for run in runs}) > 1:
         raise InputError(
             "some of these runs are in ms and mV, and some have no units. Plot them apart."
@@ -69,8 +69,8 @@ def _common_units(runs: Sequence[Results]) -> Units:
     return runs[0].units
 
 
-def _panels(values: list[Curve], currents: list[Curve], units: Units) -> list[Panel]:
-    """Linear panels. Currents with spikes are drawn twice: whole, and close up."""
+def _panels(values: list[Curve], currents: list[Curve], units: AxisUnits) -> list[Panel]:
+    """Arrange traces in panels with linear axes. Currents with spikes also get a close view."""
     current = r"$I_\mathrm{clamp}$"
     panels = [Panel(units.value_label, values), Panel(with_unit(current, units.current), currents)]
     limits = _range_without_spikes(currents)
@@ -81,7 +81,7 @@ def _panels(values: list[Curve], currents: list[Curve], units: Units) -> list[Pa
 
 
 def _range_without_spikes(currents: list[Curve]) -> tuple[float, float] | None:
-    """The limits of a close view, if one is needed.
+    """Return axis limits that leave out the currents' spikes, if they hide the rest.
 
     A step of an ideal clamp charges the membrane within a few time steps, by a current that can
     be hundreds of times the one that follows.
@@ -97,8 +97,8 @@ def _range_without_spikes(currents: list[Curve]) -> tuple[float, float] | None:
     return usual.min() - _HEADROOM * width, usual.max() + _HEADROOM * width
 
 
-def _tail_panels(values: list[Curve], currents: list[Curve], units: Units) -> list[Panel]:
-    """Logarithmic panels, on which a power of t is a straight line."""
+def _tail_panels(values: list[Curve], currents: list[Curve], units: AxisUnits) -> list[Panel]:
+    """Arrange traces in panels with logarithmic axes, on which a power of t is a straight line."""
     if units.has_offset:  # A tail is a power of t only when measured from rest.
         values = [_response(curve) for curve in values]
     current_label = with_unit(r"$|I_\mathrm{clamp}|$", units.current)
@@ -109,14 +109,14 @@ def _tail_panels(values: list[Curve], currents: list[Curve], units: Units) -> li
 
 
 def _response(curve: Curve) -> Curve:
-    """A curve and its recordings, less the curve's first value."""
+    """Subtract a curve's first value from it and from its recordings."""
     first = curve.values[0]
     recordings = tuple((times, values - first) for times, values in curve.recordings)
     return replace(curve, values=curve.values - first, recordings=recordings)
 
 
 def _magnitude(curve: Curve) -> Curve:
-    """The size of a curve, at the points that logarithmic axes can show."""
+    """Return a curve's absolute value, at the points that logarithmic axes can show."""
 
     def sizes(times: Array, values: Array) -> tuple[Array, Array]:
         shown = (times > 0) & (values != 0)

@@ -9,8 +9,8 @@ def with_unit(quantity: str, unit: str) -> str:
 
 
 @dataclass(frozen=True)
-class Units:
-    """What u is called, and the unit of each quantity. An empty unit is none.
+class AxisUnits:
+    """The name of u and the unit of each quantity, for axis labels. An empty unit means none.
 
     Attributes:
         symbol: The symbol of u, in mathtext without the dollars.
@@ -52,11 +52,11 @@ class Units:
         return with_unit(f"${'xyz'[axis]}$", self.length)
 
     def moment(self, t: float) -> str:
-        """A time, for a title."""
+        """Format a time with its unit, for a title."""
         return f"$t$ = {t:.6g} {self.time}".rstrip()
 
 
-NO_UNITS = Units()
-NEURON_UNITS = Units(
+NO_UNITS = AxisUnits()
+NEURON_UNITS = AxisUnits(
     symbol="V", value="mV", time="ms", length="µm", error="mV µm", current="nA", has_offset=True
 )

@@ -21,7 +21,7 @@ _REFERENCE_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Level:
-    """One run of a study."""
+    """One run of a convergence study: its size, error and observed order."""
 
     steps: int
     dofs: int
@@ -31,7 +31,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Study:
-    """The runs from coarse to fine, and how to read them.
+    """A convergence study: its runs from coarse to fine, and how their errors were measured.
 
     Attributes:
         reference: What the errors are measured against; None if they are estimates.
@@ -120,7 +120,7 @@ def _reference_notes(ladder: Ladder) -> list[str]:
 def _notes(
     case: Case, ladder: Ladder, finest_error: float, other: Direction, other_error: float
 ) -> list[str]:
-    """What else than the refined discretisation makes the finest run's error."""
+    """Return notes on errors in the finest run that do not come from what the study refines."""
     notes = []
     is_fast = any(run.plan.engine != "direct" for run in ladder.runs)
     uses_tolerance = is_fast and not case.scheme.tolerance

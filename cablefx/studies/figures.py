@@ -11,7 +11,7 @@ from cablefx.api.calls import evolve, solve
 from cablefx.expressions.parse import parse
 from cablefx.model.problem import Problem
 from cablefx.plots import paper
-from cablefx.studies.paper import Run
+from cablefx.studies.paper import Computation
 from cablefx.support.arrays import Array
 
 NAMES = (
@@ -24,7 +24,7 @@ NAMES = (
 
 
 # The runs that the paper shows.
-_WEAK = Run(
+_WEAK = Computation(
     "weak-1d",
     "fbt",
     gamma=0.6,
@@ -35,7 +35,7 @@ _WEAK = Run(
     cells=5000,
     starting_part=False,
 )
-_SMOOTH_FBT = Run(
+_SMOOTH_FBT = Computation(
     "smooth-2d",
     "fbt",
     gamma=0.4,
@@ -59,7 +59,7 @@ def draw_figures(folder: Path) -> Iterator[Path]:
 
 
 def _draw_weak(maps: Path, in_time: Path) -> Iterator[Path]:
-    """The errors of the weakly singular example, without and with the starting part."""
+    """Draw the errors of the weakly singular example, without and with the starting part."""
     runs = {
         "without the starting part": _WEAK,
         "with the starting part": replace(_WEAK, starting_part=True),
@@ -81,8 +81,8 @@ def _draw_weak(maps: Path, in_time: Path) -> Iterator[Path]:
     yield paper.errors_in_time(in_time, title, result.times, norms)
 
 
-def _draw_smooth(path: Path, run: Run) -> Path:
-    """The exact and the computed solution on the unit square, at the end."""
+def _draw_smooth(path: Path, run: Computation) -> Path:
+    """Draw the exact and the computed solution on the unit square, at the final time."""
     problem, scheme = run.build(MPI.COMM_SELF)
     u = solve(problem, scheme).u
     x = u.function_space.tabulate_dof_coordinates()
@@ -92,7 +92,7 @@ def _draw_smooth(path: Path, run: Run) -> Path:
     return paper.solutions(path, title, x[grid], _exact(problem, x, 1.0)[grid], u.x.array[grid])
 
 
-def _formula(run: Run) -> str:
+def _formula(run: Computation) -> str:
     orders = rf"$\gamma = {run.gamma}$, $\kappa = {run.kappa}$"
     return rf"{run.family.upper()}, {orders}, $\theta = ({run.theta_gamma}, {run.theta_kappa})$"
 

@@ -22,7 +22,7 @@ from cablefx.model.equation import Equation
 from cablefx.model.roles import Role
 from cablefx.output.running import naming_the_file
 from cablefx.solver.checks.rounding import rounding_share
-from cablefx.studies.response import UNKNOWN, Response, respond
+from cablefx.studies.response import UNKNOWN, FrequencyResponse, respond
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import largest, summed
@@ -47,7 +47,7 @@ _SECONDS_PER_MS = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Impedance:
-    """A probe's amplitude over that of a sinusoidal current. What is not known is NaN.
+    """Each probe's amplitude over that of a sinusoidal current, by frequency; NaN where unknown.
 
     Attributes:
         frequencies: In Hz on a neuron, and else in cycles per unit of time.
@@ -187,8 +187,8 @@ def _accuracy_notes(errors: Array, frequencies: Array, unit: str) -> Iterator[st
         yield f"{note}; its error is up to {errors.max():.0e}"
 
 
-def _mesh_error(system: System, found: Response, omegas: Array, column: int) -> float:
-    """Roughly that of one probe at the highest frequency, relative to its value.
+def _mesh_error(system: System, found: FrequencyResponse, omegas: Array, column: int) -> float:
+    """Estimate the mesh's relative error in one probe's impedance at the highest frequency.
 
     A wave exp(-k x) on cells of size h and degree p errs by about (k² h²/12)^p / 2 for each factor
     of e by which it decays. The diagonals give k² h², wherever the wave is as strong as there.

@@ -28,7 +28,7 @@ TINY = float(np.finfo(float).tiny)
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
-    """The finished runs, from coarse to fine.
+    """The finished runs of a convergence study, from coarse to fine.
 
     Attributes:
         gaps: The distance between runs k and k + 1, at the steps of run k that count.
@@ -81,7 +81,7 @@ class _Rung:
 
 
 def _rungs(case: Case, direction: Direction, levels: int) -> list[_Rung]:
-    """All meshes are made first, so that one which cannot fit is refused before any solve."""
+    """Build every level's space and steps, to refuse one that cannot fit before any solve."""
     rungs = [_Rung(reuse.space_of(case.problem), case.scheme.count)]
     while len(rungs) < levels:
         last = rungs[-1]
@@ -170,7 +170,7 @@ def _measure(
 
 
 def _carried(values: Array, coarse: _Rung, fine: _Rung) -> Array:
-    """A solution of one run, on the unknowns of the next."""
+    """Interpolate a coarse run's solution onto the unknowns of the next finer run."""
     if fine.refinement is None:
         return values
     function = fine.refinement.prolong(coarse.space.function(values), fine.space.dolfinx)

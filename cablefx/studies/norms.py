@@ -21,13 +21,13 @@ NAMES: dict[Norm, str] = {"l2": "L2 norm", "h1": "H1 norm", "max": "maximum norm
 
 
 def order_in_space(norm: Norm, degree: int) -> int:
-    """For a smooth solution. A gradient costs one order."""
+    """Return the order in space expected of a smooth solution. A gradient costs one order."""
     return degree if norm == "h1" else degree + 1
 
 
 @dataclass(frozen=True, eq=False)
 class Gauge:
-    """One norm on one space. All ranks call every method together."""
+    """Measures vectors and errors in one norm on one space. All ranks call it together."""
 
     space: Space
     norm: Norm

@@ -48,8 +48,8 @@ _EXAMPLES = {
 
 
 @dataclass(frozen=True)
-class Run:
-    """One computation of the paper."""
+class Computation:
+    """The settings of one computation in the paper."""
 
     problem: str
     family: str
@@ -62,7 +62,7 @@ class Run:
     starting_part: bool
 
     def build(self, comm: Comm) -> tuple[Problem, Scheme]:
-        """The same problem and scheme that a case file would give."""
+        """Build the problem and the scheme of this computation, as a case file would give them."""
         example = _EXAMPLES[self.problem]
         domain = Shape(shape=example.shape, size=example.size, cells=(self.cells,), comm=comm)
         problem = Problem(
@@ -87,12 +87,12 @@ class Entry:
     """A published error. Tables 3, 4, 9 and 10 refine the mesh, and the others the step."""
 
     table: int
-    run: Run
+    run: Computation
     published: float
 
     @property
     def tolerance(self) -> float:
-        """The deviation that counts as agreement."""
+        """The relative deviation from the published error that still counts as agreement."""
         return _QUADRATURE_TOLERANCE if self.table in (9, 10) else _TOLERANCE
 
 
@@ -107,7 +107,7 @@ class Comparison:
 
     @property
     def deviation(self) -> float:
-        """Relative to the published value."""
+        """The computed error's deviation from the published one, relative to the latter."""
         return self.computed / self.entry.published - 1
 
     @property
@@ -117,10 +117,10 @@ class Comparison:
 
 
 def published() -> list[Entry]:
-    """All entries, with each series of refinements in one piece."""
+    """Read the paper's published errors, keeping each series of refinements together."""
     with Path(__file__).with_name("paper_tables.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
-    series: dict[tuple[int, Run], list[Entry]] = {}
+    series: dict[tuple[int, Computation], list[Entry]] = {}
     for row in rows:
         entry = _entry(row)
         series.setdefault(_series(entry), []).append(entry)
@@ -128,8 +128,8 @@ def published() -> list[Entry]:
 
 
 def _entry(row: dict[str, str]) -> Entry:
-    """A row of paper_tables.csv. An example without a reaction term leaves κ and its θ blank."""
-    run = Run(
+    """Parse a row of paper_tables.csv. An example without a reaction leaves κ and its θ blank."""
+    run = Computation(
         problem=row["problem"],
         family=row["family"],
         gamma=float(row["gamma"]),
@@ -143,13 +143,13 @@ def _entry(row: dict[str, str]) -> Entry:
     return Entry(int(row["table"]), run, float(row["error"]))
 
 
-def _series(entry: Entry) -> tuple[int, Run]:
+def _series(entry: Entry) -> tuple[int, Computation]:
     """What the entries of one series of refinements have in common."""
     return entry.table, replace(entry.run, steps=0, cells=0)
 
 
 def recompute(entries: Iterable[Entry], comm: Comm) -> Iterator[Comparison]:
-    """Solve for each entry with the default engine."""
+    """Recompute each published error with the default engine, and yield the comparison."""
     last = None
     for entry in entries:
         problem, scheme = entry.run.build(comm)

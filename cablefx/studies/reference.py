@@ -18,7 +18,7 @@ _SIZE_SAMPLES = 64
 
 
 class Accurate:
-    """Follows a run with a tolerance, and learns the size to which that is relative."""
+    """A reference solution: a run with a tolerance, and the size to which that is relative."""
 
     def __init__(self, run: Run, gauge: Gauge) -> None:
         self.run = run
@@ -40,12 +40,12 @@ class Accurate:
 
     @property
     def error(self) -> float:
-        """Its own estimate of its error in time, in the gauge's norm."""
+        """Return the reference run's estimate of its own error in time, in the gauge's norm."""
         return float(self.run.engine_summary()["time_error_estimate"]) * self._size
 
 
 def reference_for(finest: DiscreteCase, gauge: Gauge) -> Accurate | str:
-    """The transform's answer on the same mesh and steps, or else why there is none."""
+    """Return a reference solution by the transform on the same mesh, or why there is none."""
     if reason := against_the_transform(finest):
         return reason
     scheme = replace(finest.case.scheme, tolerance=_TOLERANCE)

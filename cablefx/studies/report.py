@@ -9,7 +9,7 @@ FILES = ("convergence.csv", "convergence.tex", "convergence.png")
 
 
 def table(study: Study) -> list[str]:
-    """The lines to print."""
+    """Format a convergence study as lines for the console."""
     source = (
         "estimated from successive refinements"
         if study.is_estimated

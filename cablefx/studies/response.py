@@ -28,8 +28,8 @@ _MOST_LOWERINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
-    """At each angular frequency.
+class FrequencyResponse:
+    """The probes' response to a sinusoidal load, at each angular frequency.
 
     Attributes:
         values, phases, errors: As (frequency, probe). Phases are in radians, and continuous from
@@ -47,7 +47,7 @@ class Response:
 
 def respond(
     system: System, load: Load, omegas: Array, petsc: Options, remarks: Remarks
-) -> Response:
+) -> FrequencyResponse:
     """The response to load.vector × exp(iωt). All ranks call this together."""
     _, capacity = planned(system, 1)
     transfer = Transfer(system, [load], capacity, petsc, remarks)
@@ -63,17 +63,17 @@ def respond(
     asked = np.searchsorted(path, omegas)
     parts = (found.values, found.phases, found.errors, found.at_load)
     values, phases, errors, at_load = (part[asked] for part in parts)
-    return Response(values, phases, errors, at_load, found.highest)
+    return FrequencyResponse(values, phases, errors, at_load, found.highest)
 
 
-def _starts_within_a_turn(found: Response, path: Array, order: float) -> bool:
-    """A lag grows at least like ω^(order/2), so its slope against log ω bounds it."""
+def _starts_within_a_turn(found: FrequencyResponse, path: Array, order: float) -> bool:
+    """Whether the first phase lag is under a full turn, judged by its slope against log ω."""
     later = np.searchsorted(path, 1.5 * path[0])
     slopes = (found.phases[later] - found.phases[0]) / np.log(path[later] / path[0])
     return bool(((2 * np.abs(slopes) < order) | (found.values[0] == 0)).all())
 
 
-def _along(system: System, transfer: Transfer, load: Load, path: Array) -> Response:
+def _along(system: System, transfer: Transfer, load: Load, path: Array) -> FrequencyResponse:
     comm = system.space.comm
     space = transfer.space
     probes = Functionals(comm, list(system.probes.values()))
@@ -105,4 +105,4 @@ def _along(system: System, transfer: Transfer, load: Load, path: Array) -> Respo
     phases[np.logical_or.accumulate(errors > UNKNOWN)] = np.nan
     last = responses[-1, :, 0]
     highest = np.hypot(last.real @ space.vectors, last.imag @ space.vectors)
-    return Response(values, phases, errors, at_load[:, 0], highest)
+    return FrequencyResponse(values, phases, errors, at_load[:, 0], highest)

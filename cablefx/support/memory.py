@@ -14,7 +14,7 @@ from cablefx.support.parallel import Comm
 
 
 def _control_group_limits() -> list[int]:
-    """The limits that Docker or Slurm put on this process, through any enclosing group."""
+    """Return the memory limits that Docker or Slurm put on this process or an enclosing group."""
     limits = []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
@@ -61,7 +61,7 @@ def require(comm: Comm, needed: float, what: str, cure: str) -> None:
 
 
 def in_units(size: float) -> str:
-    """A number of bytes as people read it."""
+    """Format a number of bytes in a unit that people read easily."""
     return f"{size / 1e6:.0f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
 
 

@@ -34,7 +34,7 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 
 def owned(folder: Path) -> set[str]:
-    """The names of the entries that are ours."""
+    """Return the names of the files and folders that cablefx wrote in `folder`."""
     with suppress(OSError):
         names = (folder / LEDGER).read_text("utf-8", "replace").split()
         if names:
@@ -60,7 +60,7 @@ def _is_empty_folder(path: Path) -> bool:
 
 
 def claim(folder: Path, names: Iterable[str], released: Iterable[str] = ()) -> None:
-    """Create the folder, and record that `names` are ours, and `released` no longer."""
+    """Create the folder, and record in its ledger that cablefx owns `names`, but not `released`."""
     wanted = set(names)
     try:
         refuse_foreign(folder, wanted)

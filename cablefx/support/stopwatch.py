@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class Stopwatch:
-    """All time outside the named phases counts as set-up."""
+    """Times the named phases of a run. All time outside them counts as set-up."""
 
     def __init__(self, started: float | None = None) -> None:
         self.started = time.monotonic() if started is None else started
@@ -26,11 +26,11 @@ class Stopwatch:
         self._phases[name] += time.monotonic() - begin
 
     def add_earlier(self, seconds: dict[str, float]) -> None:
-        """Count in what the earlier parts of a resumed run took."""
+        """Add the seconds, by phase, that the earlier parts of a resumed run took."""
         self._earlier = seconds
 
     def seconds(self) -> dict[str, float]:
-        """The phases and their total."""
+        """Return the seconds spent in each phase, and their total."""
         total = self.elapsed
         seconds = {"setup": total - sum(self._phases.values()), **self._phases, "total": total}
         return {name: value + self._earlier.get(name, 0.0) for name, value in seconds.items()}

@@ -22,7 +22,7 @@ def user_chose_threads() -> bool:
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Limit the libraries that are already loaded for the block, unless the user chose."""
+    """Limit the loaded BLAS libraries to one thread in the block, unless the user chose."""
     return nullcontext() if user_chose_threads() else _controller().limit(limits=1)
 
 

@@ -9,7 +9,7 @@ from cablefx.fem.data.functions import Signal
 from cablefx.fem.system import System
 from cablefx.geometry.domain import Domain
 from cablefx.model.roles import Role
-from cablefx.model.validation import Table
+from cablefx.model.validation import CaseTable
 from cablefx.support.errors import excerpt
 from cablefx.support.parallel import anywhere, largest, summed
 
@@ -42,7 +42,7 @@ def _describe_part(part: BoundaryPart, cell_dim: int) -> str:
 
 
 def _shown(given: object) -> str:
-    if isinstance(given, Table):
+    if isinstance(given, CaseTable):
         given = {key: value for key, value in vars(given).items() if value is not None}
     if isinstance(given, dict):
         return "{ " + ", ".join(f"{key} = {_shown(value)}" for key, value in given.items()) + " }"

@@ -17,12 +17,12 @@ _INSIDE = {"checkpoint": ("state.h5",), "fields": ("mesh.h5", SNAPSHOT_PATTERN)}
 
 
 class BusyError(InputError):
-    """Another job holds the folder."""
+    """The error for an output folder that another job holds."""
 
 
 @contextmanager
 def held(comm: Comm, folder: Path, tell: Callable[[str], None]) -> Iterator[Callable[[], None]]:
-    """Hold a folder that can be written. `tell` is given the reason for a wait.
+    """Create an output folder and hold it against other jobs. `tell` is told why it waits.
 
     All ranks call what this yields before they write; it fails if the folder is ours no longer.
     If nothing is claimed in a new folder, as after bad input, it is removed again.

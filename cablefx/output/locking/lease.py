@@ -31,7 +31,7 @@ _LONG_DEAD = 600.0
 
 @dataclass(frozen=True)
 class Lease:
-    """This job's `file`, and those of `silent` jobs."""
+    """A job's hold on a folder: its own lease `file`, and the files of jobs that fell `silent`."""
 
     file: Path
     silent: frozenset[Path]
@@ -52,7 +52,7 @@ class Lease:
 
 @contextmanager
 def leased(folder: Path, tell: Callable[[str], None]) -> Iterator[Lease]:
-    """Hold the folder. `tell` is given the reason for a wait.
+    """Hold a folder by a lock and a lease file. `tell` is given the reason for a wait.
 
     Raises:
         BlockingIOError: A living job holds it.

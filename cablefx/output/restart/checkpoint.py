@@ -31,12 +31,12 @@ _AFRESH = "Run with --overwrite to start from the beginning."
 
 
 def state_file(folder: Path) -> Path:
-    """Where a run's checkpoint is."""
+    """Return the path of the checkpoint file in a run's output folder."""
     return folder / "checkpoint" / "state.h5"
 
 
 def _seal(comm: Comm, path: Path, size: int) -> bytes:
-    """The SHA-256 of the SHA-256s of each chunk, so that any number of ranks can share the work."""
+    """Checksum a file as the SHA-256 of its chunks' SHA-256s, so that ranks share the work."""
     digests = []
     with together(comm), path.open("rb") as file:
         for chunk in share(comm, math.ceil(size / _CHUNK_BYTES)):
@@ -111,13 +111,13 @@ class Checkpoint:
         return facts
 
     def _ending(self) -> tuple[int, bytes]:
-        """The size of what the seal covers, and the seal."""
+        """Read the checkpoint's trailer: the size that its checksum covers, and the checksum."""
         size = max(self._path.stat().st_size - _SEAL_BYTES, 0)
         with self._path.open("rb") as file:
             return size, os.pread(file.fileno(), _SEAL_BYTES, size)
 
     def on(self, system: System, unknown_keys: Array) -> "SavedState":
-        """Its state on a system. Another mesh is refused, as when gmsh meshed a script anew."""
+        """Distribute the saved state over a system's unknowns. Refuse a mesh that has changed."""
         comm = system.space.comm
         saved = SavedState(comm, self._path, self.facts, unknown_keys)
         current = _mesh_rows(system)

@@ -25,7 +25,7 @@ _SAME = 1e-9
 
 
 def resolved_tables(discrete: DiscreteCase) -> dict[str, Plain]:
-    """The case as it runs, with the defaults that depend on the mesh."""
+    """Return the case's tables as it runs, including the defaults that depend on the mesh."""
     if discrete.tolerance:
         return tables(discrete.case, discrete.material)
     start = discrete.timeline.start
@@ -46,7 +46,7 @@ def identity(case: Case, sections: Mapping[str, Plain]) -> Identity:
 
 
 def value_order(case: Case) -> list[str]:
-    """The boundaries that have a value. Their order decides which holds a node where two meet."""
+    """List the boundaries that have a value, in the order that decides a node where two meet."""
     boundary = case.problem.boundary.items()
     return [
         name for name, given in boundary if given.value is not None and name.casefold() != "rest"
@@ -66,7 +66,7 @@ def flattened(value: Plain, key: str) -> Iterator[tuple[str, Plain]]:
 
 
 def difference(stored: Sequence[Identity], current: Identity) -> str | None:
-    """How `current` differs from a stored run; None if it does not.
+    """Describe how the identity `current` differs from a stored run's; None if it does not.
 
     Args:
         stored: The run's identity as its case gave it, and as its saved case.toml gives it.
@@ -93,7 +93,7 @@ def has_text(sections: Mapping[str, Plain]) -> bool:
 
 
 def data_sums(discrete: DiscreteCase, unknown_keys: Array) -> list[list[float]]:
-    """Stands for the data of a case that has no text: a weighted sum and a size for each array."""
+    """Fingerprint the data of a case that has no text, by a weighted sum and a size per array."""
     system = discrete.system
     grid = discrete.grid
 
@@ -150,7 +150,7 @@ def _conductances(discrete: DiscreteCase) -> Iterator[tuple[Array, Array]]:
 
 
 def _sequences(discrete: DiscreteCase) -> Iterable[Array]:
-    """Numbers that stand for each load's signal."""
+    """Return samples in time of each load's signal, for the case's fingerprint."""
     if discrete.tolerance is None:
         return discrete.timeline.sequences.T
     count = max(discrete.grid.steps, _MOST_MOMENTS)

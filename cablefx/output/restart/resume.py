@@ -16,7 +16,7 @@ from cablefx.support.parallel import from_root
 
 @dataclass(frozen=True)
 class Policy:
-    """What the user asked for.
+    """What the user asked to be done with earlier results in the output folder.
 
     Attributes:
         resume: Continue from a checkpoint, and leave a finished run alone.
@@ -39,7 +39,7 @@ class Earlier:
 
     @property
     def facts(self) -> Facts | None:
-        """What either of them records."""
+        """The facts in the finished run's summary or in the checkpoint; None with neither."""
         return self.finished or (self.checkpoint.facts if self.checkpoint else None)
 
 
@@ -62,12 +62,12 @@ def refuse_unsafe(case: Case, policy: Policy) -> None:
 
 
 def has_checkpoint(case: Case) -> bool:
-    """Whether the case's folder holds one."""
+    """Whether the case's output folder holds a checkpoint."""
     return from_root(case.comm, state_file(case.directory).exists)
 
 
 def find_earlier(case: Case, policy: Policy) -> Earlier:
-    """Look into the folder, and refuse a run that would lose or misuse what is there."""
+    """Return what a run can resume from. Refuse one that would lose or misuse a checkpoint."""
     folder = case.directory
     summary = from_root(case.comm, lambda: ownership.read_summary(folder))
     finished = summary if summary and summary.get("status") == "done" else None
@@ -95,7 +95,7 @@ def find_earlier(case: Case, policy: Policy) -> Earlier:
 
 
 def on_stored_mesh(case: Case, stored: Facts | None) -> Case:
-    """The case with a cell meshed as in a `stored` run. One that does not say was not merged."""
+    """Return the case with its neuron's points merged, or not, as in the `stored` run."""
     problem = case.problem
     if stored is None or not isinstance(problem, Neuron):
         return case
@@ -121,7 +121,7 @@ def _require_same(case: Case, stored: Facts, what: str) -> None:
 
 
 def other_case(case: Case, change: str, what: str) -> InputError:
-    """The error for a case that is not the one whose run, or `what` else, is in the folder."""
+    """Build the error for a case that differs by `change` from the `what` stored in its folder."""
     return InputError(
         f"{case.path or 'the problem'} differs from the {what} in {case.directory}: {change}. "
         "Undo that, or start from the beginning with --overwrite or another --output."

@@ -59,4 +59,4 @@ def fit(
 
 
 def _ignore(_: object) -> None:
-    """The Python interface prints nothing."""
+    """Discard a message, since the Python interface prints nothing."""

@@ -33,7 +33,7 @@ _SHARE_OF_SPAN = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    """What is fitted to what."""
+    """A fitting problem: the case, the recordings to match, and the keys to vary."""
 
     case: Case
     targets: Sequence[Target]
@@ -72,7 +72,7 @@ def fit_case(case: Case, progress: Progress) -> Fit:
 
 
 def _frozen(task: _Task) -> _Task:
-    """A cell's default reference time would move with rm and cm, and only rescale them."""
+    """Fix a neuron's default reference time, which would else move with rm and cm as they vary."""
     problem = task.case.problem
     if not isinstance(problem, Neuron) or problem.membrane.reference_time is not None:
         return task
@@ -88,7 +88,7 @@ def _sets_an_order(case: Case, key: Varied) -> bool:
 def _fitted(
     task: _Task, orders: Sequence[str], extra_starts: Sequence[Sequence[float]]
 ) -> tuple[Fit, Array]:
-    """The checked fit, and the covariance of the varied keys."""
+    """Fit, check the answer by an ordinary run, and return it with the varied keys' covariance."""
     slow = [Reassembled(target) for target in task.targets]
     models: list[Model] = []
     for model in slow:
@@ -189,7 +189,7 @@ def _best(
 
 
 def _compared(fit: Fit, classical: Fit, orders: Sequence[str], covariance: Array) -> Fit:
-    """The fit with the classical one beside it, and the conclusion."""
+    """Attach the classical cable's fit to `fit`, and conclude whether the data reject it."""
     places = [index for index, key in enumerate(fit.parameters) if key in orders]
     values = np.array([fit.parameters[key].value for key in orders])
     is_supported = fit.rms < classical.rms and bool(

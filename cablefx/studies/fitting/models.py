@@ -28,7 +28,7 @@ _TRIAL = 0.0173
 
 
 class Model(ABC):
-    """The trace at a target's times. All ranks call every method together.
+    """Predicts the trace at one recording's times. All ranks call every method together.
 
     Attributes:
         step: For difference quotients, as a share of a key's range.
@@ -48,7 +48,7 @@ class Model(ABC):
 
 
 class Reassembled(Model):
-    """Assembles for each evaluation. It keeps a cell's mesh, which else follows the membrane."""
+    """A fit's model that assembles anew for each evaluation, on a mesh that is kept fixed."""
 
     def __init__(self, target: Target) -> None:
         self.target = target
@@ -57,7 +57,7 @@ class Reassembled(Model):
         self.step = 1e-5 if transform_applies(self.base) else 1e-4
 
     def space_for(self, case: Case) -> Space:
-        """The target's own, unless the case has another geometry."""
+        """Return the target's function space, or a new one if the case has another geometry."""
         ours = self.target.case.problem
         theirs = case.problem
         if isinstance(ours, Neuron) and isinstance(theirs, Neuron):
@@ -74,7 +74,7 @@ class Reassembled(Model):
         return assembled(case, self.space_for(case))
 
     def __call__(self, values: Values) -> Array:
-        """By the transform if that applies, and else by an ordinary run."""
+        """Return the trace for these values, by the transform or else by an ordinary run."""
         target = self.target
         discrete = self.discrete(values)
         if not transform_applies(discrete):
@@ -86,7 +86,7 @@ class Reassembled(Model):
 
 
 class OnOneBasis(Model):
-    """Each evaluation is a sum over some tens of modes."""
+    """A fit's model on one reduced basis, so that an evaluation sums some tens of modes."""
 
     step = 1e-7
 
@@ -94,11 +94,11 @@ class OnOneBasis(Model):
         self._trace = trace
 
     def __call__(self, values: Values) -> Array:
-        """Without a sparse solve."""
+        """Return the trace for these values from the reduced basis, without a sparse solve."""
         return self._trace(values)
 
     def sharpen(self, values: Values) -> None:
-        """Grow the basis."""
+        """Grow the reduced basis until it is accurate at these values."""
         self._trace.sharpen(values)
 
     def close(self) -> None:
@@ -107,7 +107,7 @@ class OnOneBasis(Model):
 
 
 def on_one_basis(slow: Reassembled, varied: Sequence[Varied]) -> OnOneBasis | str:
-    """The fast model, or else what stands in its way."""
+    """Return a fast model on one reduced basis, or else the reason why there can be none."""
     base = slow.base
     if not transform_applies(base):
         return "the transform does not apply"
@@ -128,14 +128,14 @@ def on_one_basis(slow: Reassembled, varied: Sequence[Varied]) -> OnOneBasis | st
 
 
 def by_a_run(discrete: DiscreteCase, target: Target) -> Array:
-    """An ordinary run's trace, interpolated to the target's times by cubics."""
+    """Solve by an ordinary run, and interpolate its trace to the target's times by cubics."""
     run = completed(start(discrete))
     run.close()
     return _interpolated(run.traces[target.trace], target.times / run.grid.tau)
 
 
 def by_its_own_run(target: Target, values: Values) -> tuple[Array, list[str]]:
-    """What `cablefx run` gives for these values, with its warnings."""
+    """Return the trace and the warnings that `cablefx run` would give for these values."""
     discrete = prepare(changed(target.case, values))
     return by_a_run(discrete, target), discrete.remarks.warnings
 

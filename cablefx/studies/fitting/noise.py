@@ -28,10 +28,10 @@ class NoiseModels:
     """Candidates for the noise e of one recording, each with its effect on the parameters.
 
     Attributes:
-        probabilities: Of each model, given the residuals. They sum to 1.
+        probabilities: The probability of each model, given the residuals. They sum to 1.
         covariances: (model, parameter, parameter): of influenceᵀ e, at the best noise level.
         freedom: The degrees of freedom behind that level.
-        log_likelihood: Of the residuals under all the models together, up to a constant.
+        log_likelihood: The residuals' log-likelihood under all the models, up to a constant.
     """
 
     probabilities: Array

@@ -27,7 +27,7 @@ class ReducedTrace:
 
     Args:
         guesses: The values that the keys have in the system.
-        tolerance: Of the trace, relative to its largest change, wherever it has been sharpened.
+        tolerance: The error allowed in the trace where sharpened, relative to its largest change.
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class ReducedTrace:
             self._known = np.column_stack([np.ones(len(times)), *changes]) * self._probe(vectors).T
 
     def _factors(self, values: Mapping[str, float]) -> tuple[Array, Array, Array]:
-        """What multiplies each term, each load, and each known part."""
+        """Return the factors that these values put on each term, each load and each known part."""
         ratios = [values[key] / guess if guess else 1.0 for key, guess in self._guesses.items()]
         factors = (np.array(ratios) ** self._powers).prod(axis=1)
         known = len(factors) - self._known.shape[1]
@@ -82,7 +82,7 @@ class ReducedTrace:
         return factors[:terms], factors[terms:known], factors[known:]
 
     def _followed(self, values: Mapping[str, float]) -> tuple[list[float], float]:
-        """The orders and the resting value."""
+        """Return the fractional orders and the resting value for these values of the keys."""
         orders = self._system.orders
         rest = self._system.rest
         for key, given in self._dependences.items():
@@ -100,7 +100,7 @@ class ReducedTrace:
         return plain * of_terms, amplitudes
 
     def _table(self, drive: Drive, of_terms: Array, amplitudes: Array, responses: Array) -> Array:
-        """What turns the features into the trace."""
+        """Return the coefficients that combine the drive's features into the trace."""
         if self._is_current:
             clamp = list(self._system.clamps).index(self._trace)
             currents = self._transfer.currents(of_terms, amplitudes, responses)
@@ -110,7 +110,7 @@ class ReducedTrace:
         return drive.inverse((self._gauge @ responses)[:, None])[:, 0]
 
     def __call__(self, values: Mapping[str, float]) -> Array:
-        """The trace. This needs no sparse solve."""
+        """Return the trace for these values of the varied keys, without a sparse solve."""
         trace: Array = np.dot(self._known, self._factors(values)[2])
         if not self._is_current:
             trace += self._followed(values)[1]

@@ -32,18 +32,18 @@ def shown(estimate: Estimate) -> tuple[str, str]:
 
 
 def _rounded(number: float, digits: int) -> str:
-    """As 20300 and not as 2.03e+04."""
+    """Round to significant digits and avoid an exponent: 20300 and not 2.03e+04."""
     return f"{float(f'{number:.{digits}g}'):.{_MOST_DIGITS}g}"
 
 
 def remark_on(estimate: Estimate) -> str:
-    """What stands against taking an estimate as it is; empty if nothing does."""
+    """Return a caution on an estimate, such as "at a bound"; empty if none applies."""
     flags = {"not determined": not estimate.determined, "at a bound": estimate.at_bound}
     return ", ".join(words for words, applies in flags.items() if applies)
 
 
 def lines(fit: Fit) -> list[str]:
-    """A table of the values, beside the classical ones if there are any, and then the notes."""
+    """Format a fit for the console: its values beside any classical ones, and then the notes."""
     fits = {"fit (95% interval)": fit}
     if fit.classical:
         fits["classical cable"] = fit.classical
@@ -78,7 +78,7 @@ def _circumstances(fit: Fit) -> list[str]:
 
 
 def facts(fit: Fit) -> dict[str, object]:
-    """What fit.json holds. JSON has no infinity, so an unbounded error is null."""
+    """Return the content of fit.json. JSON has no infinity, so an unbounded error is null."""
     whole = {"format": FORMAT, "versions": {"cablefx": VERSION}, **_own_facts(fit)}
     if fit.classical:
         whole["supports_fractional"] = fit.supports_fractional

@@ -8,7 +8,7 @@ from cablefx.support.arrays import Array
 
 @dataclass(frozen=True)
 class Estimate:
-    """One varied key.
+    """The fitted value of one varied key, with its uncertainty.
 
     Attributes:
         stderr: It allows for correlated residuals, and may be infinite. The 95% interval is
@@ -37,15 +37,15 @@ class FittedTrace:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The best of several starts.
+    """The result of a fit: the best minimum found from several starting points.
 
     Attributes:
         parameters: By key, in the order given.
-        rms: Of the residuals, in the first recording's unit.
-        evaluations: Of the model, over all starts.
+        rms: The root mean square of the residuals, in the first recording's unit.
+        evaluations: How often the model was evaluated, over all starts.
         notes: What a reader must know, each as a plain sentence.
-        seconds: Of wall time, with the classical fit.
-        traces: One for each recording.
+        seconds: The wall time, including the classical fit.
+        traces: Each recording with its fitted trace.
         case: With the fitted values, and a neuron's reference time.
         reference_time: A neuron's, in ms. The orders mean nothing without it.
         is_reduced: Whether one basis served all evaluations.

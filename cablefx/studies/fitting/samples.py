@@ -30,7 +30,7 @@ _ROUNDING = 1e-9
 
 
 def series_of(recording: Recording, quantity: Quantity, *, is_neuron: bool) -> Series:
-    """All samples but the gaps; for a neuron in ms, and in mV or nA."""
+    """Read a recording's samples without its gaps; for a neuron in ms, and in mV or nA."""
     if recording.units is not None and not is_neuron:
         raise InputError("units is for neurons: other meshes have no units. Remove it.")
     if recording.times is None or recording.values is None:
@@ -95,7 +95,7 @@ def _symbol(series: Series) -> str:
 
 
 def windowed(series: Series, window: tuple[float, float] | None, end: float) -> tuple[Array, Array]:
-    """The times and values in the window, for a run from 0 to `end`."""
+    """Return a recording's times and values that lie in the window, for a run from 0 to `end`."""
     times = series.times
     first, last = window or (float(times[0]), float(times[-1]))
     rounding = _ROUNDING * end
@@ -133,6 +133,6 @@ def _require_enough(count: int, subject: str) -> None:
 
 
 def described(series: Series, times: Array) -> str:
-    """How a series was read, of which the samples at `times` are used."""
+    """Describe how a recording was read, and that its samples at `times` are used."""
     unit = " ms" if series.is_converted else ""
     return f"{len(times):,} samples, t = {times[0]:g} to {times[-1]:g}{unit}, {series.reading}"

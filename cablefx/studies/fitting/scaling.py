@@ -25,7 +25,7 @@ _GOLDEN = 0.381966
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
-    """What one key does.
+    """How the assembled system changes with one varied key.
 
     Attributes:
         sets_orders, sets_rest: Whether each term's order, and the resting value, equal the key.
@@ -44,7 +44,7 @@ class Dependence:
 def dependence(
     base: System, other: System, guess: float, value: float, end: float
 ) -> Dependence | None:
-    """What became of `base` when a key went from `guess` to `value`; None if nothing simple."""
+    """Infer how a system depends on a key, from `guess` and `value`; None if not simply."""
     if len(base.terms) != len(other.terms):
         return None
     pairs = [*zip(base.orders, other.orders, strict=True), (base.rest, other.rest)]
@@ -82,7 +82,7 @@ def _power(before: Array, after: Array, ratio: float) -> float:
 
 
 def _marks(system: System, end: float) -> list[Array]:
-    """Some numbers for each matrix, load and known part, which any change in it would alter."""
+    """Fingerprint each matrix, load and known part by numbers that any change in it would alter."""
     comm = system.space.comm
     weights = np.random.default_rng(comm.rank).uniform(0.5, 1.5, (2, system.space.owned))
     evenly = (np.arange(_SAMPLES) + _GOLDEN) * (end / _SAMPLES)

@@ -51,12 +51,12 @@ class Objective:
         return np.log(values, out=np.array(values, dtype=float), where=self._is_wide)
 
     def point(self, values: Sequence[float]) -> Array:
-        """Where these values of the keys lie in the cube."""
+        """Map values of the varied keys to a point in the unit cube."""
         place: Array = (self._stretched(np.array(values)) - self._low) / (self._high - self._low)
         return place.clip(0, 1)
 
     def values(self, point: Array) -> dict[str, float]:
-        """The keys' values at a point."""
+        """Map a point in the unit cube to values of the varied keys."""
         stretched = (self._low + point * (self._high - self._low)).tolist()
         values = {}
         for key, share, value, is_wide in zip(
@@ -73,7 +73,7 @@ class Objective:
         return result
 
     def residuals(self, point: Array) -> Array:
-        """Model less recording, in units of `size`."""
+        """Return the models' traces minus the recordings at a point, in units of `size`."""
         if self._latest is None or self._latest[0] != point.tobytes():
             self.evaluations += 1
             values = self.values(point)
@@ -84,7 +84,7 @@ class Objective:
         return self._latest[1]
 
     def jacobian(self, point: Array) -> Array:
-        """By differences towards the middle of the cube."""
+        """Return the residuals' Jacobian, by differences towards the middle of the unit cube."""
         here = self.residuals(point)
         steps = np.where(point < 0.5, self._step, -self._step)
         columns = [(self.residuals(point + shift) - here) / shift.sum() for shift in np.diag(steps)]
@@ -98,7 +98,7 @@ class Objective:
 
 
 def _unit_weights(targets: Sequence[Target]) -> list[float]:
-    """Recordings in another unit than the first count as if their largest span were the same."""
+    """Weigh recordings in different units so that their largest spans count the same."""
     spans: dict[str, float] = {}
     for target in targets:
         spans[target.unit] = max(spans.get(target.unit, 0.0), float(np.ptp(target.values)))
@@ -107,7 +107,7 @@ def _unit_weights(targets: Sequence[Target]) -> list[float]:
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    """Where one start ended, and the `rms` there in units of the objective's size."""
+    """The point where one search ended, and the `rms` there in units of the objective's size."""
 
     point: Array
     rms: float
@@ -115,7 +115,7 @@ class Minimum:
 
 
 def spread_points(count: int, dimensions: int, seed: int) -> list[Array]:
-    """A Latin hypercube."""
+    """Spread starting points over the unit cube, as a Latin hypercube."""
     random = np.random.default_rng(seed)
     strata = random.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
     shares = (strata + random.random(strata.shape)) / max(count, 1)
@@ -150,7 +150,7 @@ def _at(objective: Objective, point: Array, *, has_converged: bool) -> Minimum:
 def search(
     objective: Objective, starts: Sequence[Array], progress: Callable[[str], None]
 ) -> tuple[list[Minimum], list[str]]:
-    """The minima from the best to the worst, and why any start failed."""
+    """Minimise from each start. Return the minima from best to worst, and why any start failed."""
     minima = []
     failures: list[InputError | RunError] = []
     objective.sharpen(starts[0])

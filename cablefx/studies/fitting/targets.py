@@ -35,7 +35,7 @@ class Target:
         trace: The name of a probe, or of a clamp's current.
         times: Strictly ascending, inside the window and the run, without the gaps.
         values: One for each time.
-        unit: Of the values: "mV", "nA", or empty on a mesh without units.
+        unit: The unit of the values: "mV", "nA", or empty on a mesh without units.
     """
 
     name: str
@@ -48,7 +48,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Varied:
-    """A key in its full spelling, with the case's own value and the bounds."""
+    """A key that the fit varies, in its full spelling, with its first guess and its bounds."""
 
     key: str
     guess: float

@@ -26,10 +26,10 @@ _SAME_RMS = 1e-5
 def estimates(
     objective: Objective, minima: Sequence[Minimum], covariance: Array, orders: Sequence[str]
 ) -> tuple[dict[str, Estimate], list[str]]:
-    """Each key's estimate at the first of the `minima`, and notes on them.
+    """Return each key's estimate at the best of the `minima`, and notes on the estimates.
 
     Args:
-        covariance: Of the coordinates in the unit cube.
+        covariance: The covariance of the coordinates in the unit cube.
         orders: The keys that are orders, for which the bound 1 is an answer.
     """
     best, *others = minima

@@ -9,7 +9,7 @@ from cablefx.model.case import Case
 from cablefx.model.equation import Equation
 from cablefx.model.scheme import Scheme
 from cablefx.output.reporter import Reporter
-from cablefx.studies.sweeps.running import Sweep, run_sweep
+from cablefx.studies.sweeps.running import SweepResult, run_sweep
 from cablefx.support.stopwatch import Stopwatch
 from cablefx.support.threads import one_thread
 
@@ -22,7 +22,7 @@ def sweep(
     output: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
-) -> Sweep:
+) -> SweepResult:
     """Solve for every combination of some values. All ranks call this, and get all the runs.
 
     A run that fails raises nothing: it is named in the result's `failures`.

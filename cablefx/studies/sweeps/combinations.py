@@ -25,7 +25,7 @@ _UNUSED_SECTIONS = ("output", "checkpoint", "fit", "recording")
 
 @dataclass(frozen=True, eq=False)
 class Combination:
-    """One run.
+    """One run of a sweep: its number, its values of the varied keys, and its case.
 
     Attributes:
         number: Its row in sweep.csv, from 1.
@@ -43,22 +43,28 @@ class Combination:
 
     @property
     def family(self) -> tuple[int, ...]:
-        """Equal for runs that differ only in their orders. The dearest keys come first."""
+        """A sort key, equal for runs that differ only in their orders.
+
+        The costliest keys come first.
+        """
         keys = sorted((key for key in self.places if key not in _ORDERS), key=_cheapness)
         return tuple(self.places[key] for key in keys)
 
     @property
     def mesh(self) -> tuple[int, ...]:
-        """Equal for runs that have the same keys under [mesh]."""
+        """A value that is equal for runs with the same keys under [mesh]."""
         return tuple(place for key, place in self.places.items() if _section(key) == "mesh")
 
     def naming(self) -> AbstractContextManager[None]:
-        """Put the run in front of any `InputError`."""
+        """Put this run's number and values in front of any `InputError` raised in the block."""
         return at(self)
 
 
 def combinations(case: Case, vary: object) -> list[Combination]:
-    """All of them, with the last key changing fastest. All ranks call this together."""
+    """Return every combination of the values, the last key changing fastest.
+
+    All ranks call this.
+    """
     lists = _lists(case, vary)
     count = math.prod(map(len, lists.values()))
     if count > MOST_RUNS:
@@ -78,12 +84,12 @@ def combinations(case: Case, vary: object) -> list[Combination]:
 
 
 def in_working_order(runs: Iterable[Combination]) -> list[Combination]:
-    """Family by family, from the highest orders: their basis serves the widest frequencies."""
+    """Sort runs by family, the highest orders first: their basis serves the widest frequencies."""
     return sorted(runs, key=lambda run: (run.family, [-a for a in run.case.problem.orders]))
 
 
 def shown(value: object) -> str:
-    """A value as one would type it."""
+    """Format a varied value as a user would type it."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
@@ -115,7 +121,7 @@ def _lists(case: Case, vary: object) -> dict[str, list[object]]:
 
 
 def _values(given: object) -> list[object]:
-    """As JSON holds them."""
+    """Convert the values given for one varied key to what JSON can hold."""
     is_lone = isinstance(given, str | bytes | Mapping) or getattr(given, "ndim", 1) == 0
     if is_lone or not isinstance(given, Iterable):
         raise InputError(f"{excerpt(given)} is not a list. Give a list of values.")

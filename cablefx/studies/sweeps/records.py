@@ -14,7 +14,7 @@ type Row = dict[str, object]
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A run that has finished or failed.
+    """The figures and warnings of a sweep's run that has finished, or why it failed.
 
     Attributes:
         figures: Its columns in sweep.csv.
@@ -28,7 +28,7 @@ class Record:
 
 
 def record_of(run: Run) -> Record:
-    """Of a finished run. A peak is where a trace is furthest from its first value."""
+    """Summarise a finished run. A peak is where a trace is furthest from its first value."""
     figures = {}
     for name, trace in run.traces.items():
         is_current = name in run.discrete.system.clamps  # Its zero has a meaning.
@@ -50,7 +50,7 @@ def traces_of(run: Run) -> dict[str, Array]:
 
 
 def rows_of(runs: Sequence[Combination], records: Mapping[int, Record]) -> list[Row]:
-    """Those of sweep.csv. A figure that a run lacks is None."""
+    """Return the rows of sweep.csv. A figure that a run lacks is None."""
     columns = dict.fromkeys(name for _, r in sorted(records.items()) for name in r.figures)
     rows = []
     for run in runs:
@@ -62,7 +62,7 @@ def rows_of(runs: Sequence[Combination], records: Mapping[int, Record]) -> list[
 
 
 def notes_of(runs: Sequence[Combination], records: Mapping[int, Record]) -> list[str]:
-    """Each warning once, with the first run that it concerns."""
+    """List each warning of a sweep once, with the first run that it concerns."""
     concerned: dict[str, list[Combination]] = {}
     for run in runs:
         for note in records.get(run.number, Record()).notes:

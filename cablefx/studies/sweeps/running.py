@@ -29,8 +29,8 @@ _MOST_DRAWN = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
-    """The runs of a sweep, with the last key changing fastest.
+class SweepResult:
+    """The results of a sweep's runs, with the last key changing fastest.
 
     Attributes:
         rows: For each run, its row of sweep.csv by column.
@@ -53,7 +53,7 @@ def run_sweep(
     watch: Stopwatch,
     *,
     keep_traces: bool,
-) -> Sweep:
+) -> SweepResult:
     """Solve every combination; with a `policy`, into the case's folder. Only rank 0 writes."""
     comm = case.comm
     with naming_the_file(case):
@@ -98,7 +98,7 @@ def run_sweep(
             for run in finished if keep_traces else ():
                 traces[run.number] = from_root(comm, partial(_stored_traces, store, run))
     failed = ((run, records.get(run.number, Record()).failure) for run in runs)
-    return Sweep(
+    return SweepResult(
         rows,
         [traces.get(run.number, {}) for run in runs],
         [f"{run}: {failure}" for run, failure in failed if failure],

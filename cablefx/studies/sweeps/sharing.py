@@ -26,7 +26,7 @@ LARGE_MESH = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """The run with this `number`. If it failed, it has no `traces`."""
+    """The outcome of the sweep's run with this `number`. If it failed, it has no `traces`."""
 
     number: int
     record: Record
@@ -34,7 +34,7 @@ class Solved:
 
 
 def check(comm: Comm, runs: Sequence[Combination]) -> bool:
-    """Assemble one run of each family, for what only the mesh can refuse.
+    """Assemble one run of each family, to refuse early the faults that only the mesh reveals.
 
     Returns:
         Whether each rank should solve whole runs alone.
@@ -61,7 +61,7 @@ def _unknowns(run: Combination, case: Case) -> int:
 
 
 def _on_this_rank(case: Case) -> Case | None:
-    """None for a user's own mesh, which is distributed already."""
+    """Return the case set to run on this rank alone; None for a user's own, distributed mesh."""
     problem = case.problem
     if isinstance(problem, Neuron):
         return replace(case, problem=replace(problem, comm=MPI.COMM_SELF))
@@ -75,7 +75,7 @@ def _on_this_rank(case: Case) -> Case | None:
 def rounds(
     comm: Comm, runs: Sequence[Combination], must_stop: Callable[[], bool], *, alone: bool
 ) -> Iterator[Solved | None]:
-    """This rank's run in each round, if it has one. All ranks have the same number of rounds.
+    """Solve the runs in rounds, and yield this rank's run or None. All ranks yield equally often.
 
     Ranks that work `alone` take neighbouring runs, which can share their mesh and their basis.
     """
@@ -98,7 +98,7 @@ def rounds(
 def _attempt(
     team: Comm, run: Combination, kept: KeptBases, must_stop: Callable[[], bool]
 ) -> Solved | None:
-    """None if the run was given up for a stop."""
+    """Solve one run of a sweep, recording any failure. Return None if a stop cut it short."""
     is_moved = team.size < run.case.comm.size
     try:
         case = (is_moved and _on_this_rank(run.case)) or run.case

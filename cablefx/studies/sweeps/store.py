@@ -32,7 +32,7 @@ _START_AGAIN = "Start again with --overwrite, or choose another folder with --ou
 
 
 class Store:
-    """The files in one folder. `identities` has that of each run's case, by the run's number."""
+    """Reads and writes a sweep's files. `identities` has each run's identity, by its number."""
 
     def __init__(
         self, folder: Path, runs: Sequence[Combination], identities: Mapping[int, identity.Identity]
@@ -45,7 +45,7 @@ class Store:
         return self._folder / RUNS / f"run-{number:05d}{suffix}"
 
     def earlier(self, policy: Policy) -> dict[int, Record]:
-        """The finished runs to go on from. This changes nothing."""
+        """Return the finished runs that a resumed sweep keeps, without changing any file."""
         finished = sorted((self._folder / RUNS).glob(f"{_RUN_PATTERN}.json"))
         if policy.resume:
             return dict(map(self._read, finished))
@@ -96,7 +96,7 @@ class Store:
         (runs / _UNFINISHED).touch()
 
     def add(self, number: int, record: Record, traces: str) -> None:
-        """Keep a finished run, with the text of its traces."""
+        """Write a finished run's record and the text of its traces."""
         write_text(self._path(number, ".csv"), traces)
         facts = {
             "format": FORMAT,
@@ -114,7 +114,7 @@ class Store:
         return np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8").T
 
     def conclude(self, rows: Sequence[Row]) -> None:
-        """Write the table."""
+        """Write sweep.csv, and mark the sweep as finished if all its runs are done."""
         cells = (
             [shown(cell) if isinstance(cell, list | dict) else cell for cell in row.values()]
             for row in rows
@@ -125,7 +125,7 @@ class Store:
 
 
 def traces_text(traces: Mapping[str, Array]) -> str:
-    """As in probes.csv."""
+    """Format a run's traces as CSV text, as in probes.csv."""
     table = np.column_stack(list(traces.values()))
     line = ",".join(["%r"] * len(traces)) + "\n"
     return csv_text([list(traces)]) + line * len(table) % tuple(table.ravel().tolist())

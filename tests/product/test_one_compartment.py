@@ -91,3 +91,18 @@ def test_a_reaction_and_a_channel_share_one_history():
     case = cell(SOMA, model=model, channels=channels, stimulus=None)
     result = solve(case, membrane={"reference_time": 3}, time={"end": 2})
     assert result.probes["p"][-1] == pytest.approx(invert(transform, 2), rel=3e-4, abs=0)
+
+
+def test_subdivision_distrusts_two_runs_that_agree_by_chance():
+    """Steps of 1/4 and of 1/8 both see this opening as 1/4 long, and steps of 1/2 miss it."""
+    result = with_synapse(lambda t, v: SYNAPSE * (1.02 < t < 1.36), steps=4, tolerance=0.05)
+    exact = (after_opening(1.36, 1.02) + 65) * np.exp(-(result.times[2:] - 1.36) / 20)
+    np.testing.assert_allclose(result.probes["p"][2:] + 65, exact, rtol=0.05)
+
+
+def test_a_step_never_settles_on_an_unstable_state_nearby():
+    """The soma charges to 16 mV, and must then run away from 16.3 mV, not towards it."""
+    model = {"reaction": "1e-2*step(t - 200)*(u - 16.3)"}
+    case = cell(SOMA, model=model, stimulus=[{"at": "soma", "current": 0.01}])
+    with pytest.raises(cablefx.RunError, match="grows faster than the step can follow"):
+        solve(case, time={"end": 220, "step": 5})

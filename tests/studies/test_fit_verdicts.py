@@ -1,4 +1,4 @@
-"""What a fit says of a key at its bound, and of a few samples."""
+"""What a fit says of a key at its bound, under much noise, or from a few samples."""
 
 import numpy as np
 import pytest
@@ -12,22 +12,34 @@ from cablefx.studies.fitting.uncertainty import (
     supports_fractional,
 )
 
+TIMES = np.linspace(1, 40, 40)
+# The mV that 0.01 nA give a soma of 400π µm², with rm = 20000 and cm = 1.
+CHARGING = -50 / np.pi * np.expm1(-TIMES / 20)
 
-def fitted_soma(vary):
-    """Fit the charging of a soma of 400π µm² with rm = 20000, by 0.01 nA."""
+
+def fitted_soma(vary, values=CHARGING):
     cell("1 1 0 0 0 10 -1\n")
     neuron = cablefx.Neuron(
         "cell.swc",
         gamma=1,
-        membrane={"rm": 20000, "cm": 0.9, "rest": 0},
-        stimuli={"at": "soma", "current": 0.01},
+        parameters={"a": 1},
+        membrane={"rm": 20000, "cm": 0.9 if "membrane.cm" in vary else 1, "rest": 0},
+        stimuli={"at": "soma", "current": "0.01*a"},
         probes={"p": "soma"},
     )
-    times = np.linspace(1, 40, 40)
-    values = -50 / np.pi * np.expm1(-times / 20)
-    recording = {"times": times, "values": values, "probe": "p"}
+    recording = {"times": TIMES, "values": values, "probe": "p"}
     scheme = cablefx.Scheme(end=40, steps=40, tolerance=1e-6)
     return cablefx.fit(neuron, scheme, vary=vary, recordings=recording, starts=1)
+
+
+@pytest.mark.parametrize(("noise", "is_determined"), [(3, True), (30, False)])
+def test_wide_bounds_do_not_make_a_positive_key_determined(noise, is_determined):
+    scatter = noise * np.random.default_rng(0).normal(size=len(TIMES))
+    scatter -= CHARGING * (scatter @ CHARGING) / (CHARGING @ CHARGING)
+    fit = fitted_soma({"parameters.a": [1e-6, 1e6]}, CHARGING + scatter)
+    estimate = fit.parameters["parameters.a"]
+    assert estimate.value == pytest.approx(1, rel=1e-2)
+    assert estimate.determined == is_determined
 
 
 @pytest.mark.parametrize(("high", "is_cut_off"), [(0.999, True), (2, False)])

@@ -62,6 +62,7 @@ def _events(inputs: Inputs, key: str, given: Synapse, files: dict[str, Array]) -
         with at(f"{key}.times"):
             events = from_root(inputs.space.comm, partial(read_events, Path(given.file)))
         inputs.remarks.facts.append(f"{key}.times: {events.describe()}")
+        inputs.remarks.warn([f"{key}.times: {note}" for note in events.notes])
         if not events.times.size:
             inputs.remarks.warn([f"{key}.times: the file has no events, so the synapse is silent"])
         files[given.file] = events.times

@@ -8,9 +8,10 @@ from itertools import zip_longest
 import numpy as np
 
 from cablefx.support.arrays import Array
-from cablefx.support.errors import InputError
+from cablefx.support.errors import InputError, excerpt
 from cablefx.support.textfile import is_comment
-from cablefx.tables.table import Column, Spelling
+from cablefx.tables.table import CellFormat, Column
+from cablefx.tables.units import Quantity
 
 NUMBER = re.compile(r"[+-]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eE][+-]?\d++)?", re.ASCII)
 GAP = re.compile(r"|[+-]?nan|#?n/?a|null|none|-+|\.", re.IGNORECASE)
@@ -75,7 +76,7 @@ def read_columns(
 
     Lines among `headings` are passed over: a file may be two joined, each with its header.
     """
-    spellings: list[Spelling] = []
+    spellings: list[CellFormat] = []
     parts: list[tuple[Array, Array]] = []
     rows = 0
     for first, lines in blocks(text, start, stop):
@@ -108,7 +109,7 @@ def _check_size(line: int, rows: int, width: int) -> None:
 
 
 def _plain_block(
-    first: int, lines: list[str], delimiter: str, spellings: list[Spelling]
+    first: int, lines: list[str], delimiter: str, spellings: list[CellFormat]
 ) -> tuple[Array, Array] | None:
     """Line numbers and values by (column, row), if NumPy's fast reader can take the block."""
     if not lines[0].strip():
@@ -126,7 +127,7 @@ def _plain_block(
         return None
     if len(values) != len(lines) or not np.isfinite(values).all():
         return None
-    spellings += [Spelling() for _ in range(values.shape[1] - len(spellings))]
+    spellings += [CellFormat() for _ in range(values.shape[1] - len(spellings))]
     for spelling in spellings:
         spelling.has_points |= has_points
     return np.arange(first, first + len(lines), dtype=np.int32), values.T
@@ -136,7 +137,7 @@ def _any_block(
     first: int,
     lines: list[str],
     delimiter: str,
-    spellings: list[Spelling],
+    spellings: list[CellFormat],
     headings: Collection[str],
 ) -> tuple[Array, Array]:
     """The same for a block with quotes, decimal commas, comments, words or gaps."""
@@ -148,14 +149,14 @@ def _any_block(
     rows = [split(lines[number - first], delimiter) for number in numbers]
     width = max(map(len, rows), default=0)
     _check_size(first, len(rows), width)
-    spellings += [Spelling() for _ in range(width - len(spellings))]
+    spellings += [CellFormat() for _ in range(width - len(spellings))]
     values = np.empty((width, len(rows)))
     for index, cells in enumerate(zip_longest(*rows, fillvalue="")):
-        values[index] = _numbers(cells, numbers, spellings[index])
+        values[index] = parse_cells(cells, numbers, spellings[index])
     return np.array(numbers, dtype=np.int32), values
 
 
-def _numbers(cells: Sequence[str], lines: Sequence[int], spelling: Spelling) -> Array:
+def parse_cells(cells: Sequence[str], lines: Sequence[int], spelling: CellFormat) -> Array:
     """The values of some cells of one column. How they are written goes into `spelling`."""
     joined = "\n".join(cells)
     spelling.has_points |= "." in joined
@@ -179,3 +180,28 @@ def _numbers(cells: Sequence[str], lines: Sequence[int], spelling: Spelling) -> 
             break
         spelling.gap = spelling.gap or (lines[row], cells[row])
     return values
+
+
+def check_cells(column: Column, quantity: Quantity, *, allow_gaps: bool) -> None:
+    """Refuse a column with a cell that is no number, or is empty unless `allow_gaps`."""
+    spelling = column.spelling
+    flaws = [flaw for flaw in (spelling.fault, None if allow_gaps else spelling.gap) if flaw]
+    if flaws:
+        line, cell = min(flaws)
+        raise InputError(
+            f"line {line}: the {quantity} is {excerpt(cell) if cell else 'missing'}. Write a plain "
+            "number, without units or thousands separators."
+        )
+
+
+def check_commas(*columns: Column) -> None:
+    """Refuse columns in which a comma could mark either decimals or thousands."""
+    spellings = [column.spelling for column in columns]
+    commas = [spelling.comma for spelling in spellings if spelling.comma]
+    has_points = any(spelling.has_points for spelling in spellings)
+    if commas and (has_points or not any(spelling.has_decimal_commas for spelling in spellings)):
+        line, cell = min(commas)
+        raise InputError(
+            f"line {line}: the comma in {excerpt(cell)} could mark decimals or thousands. "
+            "Write every number with a decimal point and no thousands separator."
+        )

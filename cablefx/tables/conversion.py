@@ -51,6 +51,8 @@ def file_unit(
     """
     label = column.label
     cure = f"If the file is right, set its units, as in {_example(wanted)}."
+    if wanted == "time":  # A list of times has no key `units`.
+        cure = "If the file is right, head the column as time (ms)."
     written = label.written_unit(quantity)
     if written and label.could_be_name(written):
         if 0 < np.nanmax(np.abs(column.values)) <= _LARGEST_IN_SI.get(quantity, 0):
@@ -86,21 +88,23 @@ def file_unit(
         if mention.quantity == quantity and unit and unit.factor != 1:
             notes.append(
                 f"line {mention.line} mentions {unit.symbol}, but the {quantity} is taken to be in "
-                f"{STANDARD[quantity]}. Set `units`"
+                f"{STANDARD[quantity]}. "
+                + ("Name the unit in the heading" if wanted == "time" else "Set `units`")
             )
             break
     return None
 
 
-def refuse_changes(later: Sequence[Mention], quantity: Quantity, unit: Unit | None) -> None:
-    """Refuse a table whose `later` comments give another unit, as when two files are joined."""
-    for mention in later:
+def refuse_changes(said: Sequence[Mention], quantity: Quantity, unit: Unit | None) -> None:
+    """Refuse comments that state another unit than the column's, as when two files are joined."""
+    for mention in said:
         other = unit_named(mention.written)
         is_relevant = mention.is_stated and mention.quantity == quantity
         if is_relevant and other and other.factor != (unit.factor if unit else 1):
             raise InputError(
-                f"line {mention.line}: this gives the {quantity} in {other.symbol}, unlike the top "
-                "of the file. Use one unit throughout and name it at the top, or set `units`."
+                f"line {mention.line}: this gives the {quantity} in {other.symbol}, but the column "
+                f"is read in {unit.symbol if unit else STANDARD[quantity]}. Use one unit "
+                "throughout, and name it at the top."
             )
 
 

@@ -22,14 +22,15 @@ _SAMPLE = 200
 _MOST_TITLES = 5000
 _COMMENT = re.compile(r"\n([#%].*)")
 # NEURON's number of rows, and perhaps of columns.
-_COUNT = re.compile(r"\s*(\d{1,10})(?:[ \t]+(\d{1,4}))?\s*")
+COUNT = re.compile(r"\s*(\d{1,10})(?:[ \t]+(\d{1,4}))?\s*")
+AXON = re.compile(r'\s*"?ATF[\s,;"]+\d')
 
 
 def read_delimited(text: str) -> Table:
     """Read columns of numbers, with any titles, comments and headings above them."""
     sample = _sample(text)
     delimiter = _delimiter(sample)
-    is_axon = bool(re.match(r'\s*"?ATF[\s,;"]+\d', text))
+    is_axon = bool(AXON.match(text))
     above, start = _above(text, delimiter, sample, skip=2 * is_axon)
     count = None if is_axon else _count(text, above, start)
     if count:
@@ -43,7 +44,7 @@ def read_delimited(text: str) -> Table:
     if len(columns) < 2:
         raise InputError(ONE_COLUMN if columns else TOO_FEW)
     if count:
-        _check_count(count, columns)
+        check_count(count, columns)
     if above and above[-1][1].startswith("label:"):
         columns[0].label = Label("t")
         columns[-1].label = Label(above[-1][1].removeprefix("label:").strip())
@@ -140,10 +141,10 @@ def _above(text: str, delimiter: str, sample: Sequence[str], skip: int) -> tuple
 
 def _count(text: str, above: Sequence[Line], start: int) -> Line | None:
     """The line on which NEURON gives the size of the table, if there is one."""
-    if above and _COUNT.fullmatch(above[-1][1]):
+    if above and COUNT.fullmatch(above[-1][1]):
         return above[-1]
     first = re.compile(r"(.*)\n\s*(\S+)").match(text, start)
-    size = _COUNT.fullmatch(first[1]) if first else None
+    size = COUNT.fullmatch(first[1]) if first else None
     if first is None or size is None:
         return None
     is_labelled = bool(above) and above[-1][1].startswith("label:")
@@ -157,7 +158,8 @@ def _count(text: str, above: Sequence[Line], start: int) -> Line | None:
     return None
 
 
-def _check_count(count: Line, columns: Sequence[Column]) -> None:
+def check_count(count: Line, columns: Sequence[Column]) -> None:
+    """Refuse a NEURON vector file whose `count` of rows is not that of its `columns`."""
     for column in columns:
         if (fault := column.spelling.fault) and fault[1].startswith("label:"):
             raise InputError(f"line {fault[0]}: a second vector begins. Keep one in each file.")

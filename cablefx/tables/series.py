@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.support.arrays import Array
-from cablefx.support.errors import InputError, at, excerpt
+from cablefx.support.errors import InputError, at
+from cablefx.tables.cells import check_cells, check_commas
 from cablefx.tables.columns import choose
 from cablefx.tables.conversion import file_unit, given_units, refuse_changes
 from cablefx.tables.delimited import TOO_FEW, read_delimited
 from cablefx.tables.igor import is_igor, read_igor
+from cablefx.tables.lists import read_list
 from cablefx.tables.remarks import mentions
-from cablefx.tables.table import Column
+from cablefx.tables.table import Column, Table
 from cablefx.tables.units import STANDARD, Quantity, Unit, unit_named
 
 LARGEST_MB = 100
@@ -51,6 +53,18 @@ class Series:
         return f"read as {time} and {value}"
 
 
+def parse_table(text: str, *, may_be_list: bool = False) -> Table:
+    """Read the columns of a text file in any known format, before any is chosen or converted.
+
+    With `may_be_list`, a single column or a single row of numbers is a table too.
+    """
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    if is_igor(text):
+        return read_igor(text)
+    return (read_list(text) if may_be_list else None) or read_delimited(text)
+
+
 def parse_series(
     text: str,
     quantity: Quantity,
@@ -70,14 +84,12 @@ def parse_series(
         convert_units: Whether to convert to ms and nA or mV, as a neuron needs. `units` imply it.
         allow_gaps: Whether to leave out rows whose value is empty or NaN, and not refuse them.
     """
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    table = read_igor(text) if is_igor(text) else read_delimited(text)
+    table = parse_table(text)
     notes: list[str] = []
     time, value = choose(table.columns, quantity, column, notes)
-    _check_cells(time, "time", allow_gaps=False)
-    _check_cells(value, quantity, allow_gaps=allow_gaps)
-    _check_commas(time, value)
+    check_cells(time, "time", allow_gaps=False)
+    check_cells(value, quantity, allow_gaps=allow_gaps)
+    check_commas(time, value)
     if (falls := np.flatnonzero(time.values[1:] < time.values[:-1])).size:
         raise InputError(
             f"line {time.lines[falls[0] + 1]}: the time goes back. Sort the rows by time, and give "
@@ -128,26 +140,3 @@ def _marked_unit(column: Column, quantity: Quantity) -> Unit | None:
     """A unit that the label surely gives."""
     written = column.label.written_unit(quantity)
     return None if column.label.could_be_name(written) else unit_named(written)
-
-
-def _check_cells(column: Column, quantity: Quantity, *, allow_gaps: bool) -> None:
-    spelling = column.spelling
-    flaws = [flaw for flaw in (spelling.fault, None if allow_gaps else spelling.gap) if flaw]
-    if flaws:
-        line, cell = min(flaws)
-        raise InputError(
-            f"line {line}: the {quantity} is {excerpt(cell) if cell else 'missing'}. Write a plain "
-            "number, without units or thousands separators."
-        )
-
-
-def _check_commas(time: Column, value: Column) -> None:
-    spellings = (time.spelling, value.spelling)
-    commas = [spelling.comma for spelling in spellings if spelling.comma]
-    has_points = any(spelling.has_points for spelling in spellings)
-    if commas and (has_points or not any(spelling.has_decimal_commas for spelling in spellings)):
-        line, cell = min(commas)
-        raise InputError(
-            f"line {line}: the comma in {excerpt(cell)} could mark decimals or thousands. "
-            "Write every number with a decimal point and no thousands separator."
-        )

@@ -11,7 +11,7 @@ type Line = tuple[int, str]
 
 
 @dataclass
-class Spelling:
+class CellFormat:
     """How the cells of a column are written. Only the chosen columns have to be sound.
 
     Attributes:
@@ -43,7 +43,7 @@ class Column:
     number: int
     values: Array
     lines: Array
-    spelling: Spelling = field(default_factory=Spelling)
+    spelling: CellFormat = field(default_factory=CellFormat)
     label: Label = field(default_factory=Label)
     axis: "Column | None" = None
 
@@ -60,8 +60,10 @@ class Table:
         columns: Those that are not empty.
         remarks: The lines above them that are no headings.
         later_remarks: The comments among and below the rows.
+        notes: A warning for each choice that the layout left open.
     """
 
     columns: Sequence[Column]
     remarks: Sequence[Line] = ()
     later_remarks: Sequence[Line] = ()
+    notes: Sequence[str] = ()

@@ -5,7 +5,6 @@ and a run may go on with other ranks. Cells of higher degree are cut into linear
 """
 
 import shutil
-import time
 from functools import partial
 from pathlib import Path
 
@@ -18,19 +17,14 @@ from cablefx.fem.data.functions import Sites
 from cablefx.fem.space import Space
 from cablefx.geometry import lattice
 from cablefx.model.output_settings import Output
-from cablefx.output.files import new_draft, publish, write_text, writing
+from cablefx.output.files import new_draft, publish, writing
 from cablefx.output.hdf5 import Dataset, write_draft
 from cablefx.output.locking.folder import SNAPSHOT_PATTERN
 from cablefx.output.ordering import Ordering
-from cablefx.output.xdmf import CELLS, series_index
+from cablefx.output.xdmf import CELLS, SeriesIndex, snapshot_entry
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, RunError
 from cablefx.support.parallel import from_root, on_root, together
-
-# Rewriting a long index for every snapshot would cost the square of their number. So past this
-# many snapshots, it is rewritten only after a pause of so many seconds.
-_SHORT_INDEX = 100
-_INDEX_PAUSE = 1.0
 
 
 def require_writer(output: Output) -> None:
@@ -121,7 +115,7 @@ class FieldSeries:
         self.times = times
         self.comm = space.comm
         self.store = folder / "fields"
-        self._indexed_at = 0.0
+        self._index: SeriesIndex | None = None
         self._vtx: io.VTXWriter | None = None
         self._pieces = _linear_pieces(space)
         self._companions = _companions(space)
@@ -130,7 +124,9 @@ class FieldSeries:
         self._write_mesh()
         if vtx:
             self._open_vtx()
-        self._write_index()
+        else:
+            entries = map(self._entry, self.steps)
+            self._index = on_root(self.comm, lambda: SeriesIndex(folder / "fields.xdmf", entries))
         on_root(self.comm, lambda: self._remove(found[len(self.steps) :]))
 
     def _stored_steps(self) -> list[int]:
@@ -199,25 +195,18 @@ class FieldSeries:
         self._write(self._path(step), {"u": dataset}, t=self.times[step])
         self._write_vtx(step, values)
         self.steps.append(step)
-        has_paused = time.monotonic() - self._indexed_at > _INDEX_PAUSE
-        if len(self.steps) < _SHORT_INDEX or self.comm.bcast(has_paused):
-            self._write_index()
+        on_root(self.comm, lambda: self._index.add(self._entry(step)) if self._index else None)
 
     def close(self) -> None:
-        """Complete fields.xdmf, or close fields.bp."""
-        self._write_index()
+        """Take the blank room out of fields.xdmf, or close fields.bp."""
+        on_root(self.comm, lambda: self._index.compact() if self._index else None)
         if self._vtx:
             self._vtx.close()
 
-    def _write_index(self) -> None:
-        self._indexed_at = time.monotonic()
-        if not self._vtx and self.steps:
-            on_root(self.comm, lambda: write_text(self.folder / "fields.xdmf", self._index()))
-
-    def _index(self) -> str:
+    def _entry(self, step: int) -> str:
         domain = self.space.domain
-        snapshots = [(float(self.times[step]), self._path(step).name) for step in self.steps]
         cells = domain.cell_count * len(self._pieces)
-        return series_index(
-            domain.cell, cells, self.ordering.total, snapshots, companions=list(self._companions)
+        time, file = float(self.times[step]), self._path(step).name
+        return snapshot_entry(
+            domain.cell, cells, self.ordering.total, time, file, companions=self._companions
         )

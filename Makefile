@@ -10,14 +10,12 @@ demo:
 	@echo "Open results/square/field.png to see the solution."
 
 # Tests that start several ranks run apart: ranks spin while they wait for a core.
-# They start hundreds of processes, which should find the package compiled.
 test:
 	@sh scripts/setup.sh test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m compileall -q cablefx
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not ranks"
 	$(BIN)/pytest -q -m ranks
 

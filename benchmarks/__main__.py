@@ -7,6 +7,7 @@ import sys
 from benchmarks.measure import MISSED
 
 PARTS = (
+    "startup",
     "engines",
     "long_runs",
     "large_meshes",

@@ -36,6 +36,8 @@ def prepare() -> None:
     """Set up the environment before NumPy loads: BLAS threads, the home folder and Slurm."""
     if not user_chose_threads():
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    # We use no plugins of pydantic, which would search every installed package for them.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if os.path.expanduser("~") == "~":  # A user id without an account: DOLFINx would fail to load.
         os.environ["HOME"] = "/nonexistent"
     if not _has_own_home():

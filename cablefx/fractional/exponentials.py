@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from cablefx.fractional.circle import Circle
 from cablefx.fractional.weights import Formula
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
+from cablefx.support.lapack import pivot_order, solve_upper
 
 # The error that rounding leaves in any sum over the weights, relative to their size.
 _ROUNDING = 1e-15
@@ -145,7 +145,7 @@ def _fits(
     """
     stacked = np.vstack([target.rows for target in targets])[:, :-1]
     normalised = stacked / np.linalg.norm(stacked, axis=0)
-    _, ranking = scipy.linalg.qr(normalised, mode="r", pivoting=True)
+    ranking = pivot_order(normalised)
     columns = np.append(ranking, -1)
     triangles = [np.linalg.qr(target.rows[:, columns], mode="r") for target in targets]
 
@@ -160,7 +160,7 @@ def _fits(
         coefficients = np.zeros((formula_count, size))
         misfit = 0.0
         for target, triangle in zip(targets, triangles, strict=True):
-            solution = scipy.linalg.solve_triangular(triangle[:size, :size], triangle[:size, -1])
+            solution = solve_upper(triangle[:size, :size], triangle[:size, -1])
             coefficients[target.index] = solution
             residual = target.rows[:, chosen] @ solution - target.rows[:, -1]
             misfit = max(misfit, np.abs(residual).max())

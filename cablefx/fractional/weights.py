@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtbtrs
 
 from cablefx.fractional.stretches import stretches
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
+from cablefx.support.lapack import dtbtrs
 
 FAMILIES = ("fbt", "fbn")
 # Below this the branch points of ω(ξ) crowd against ξ = 1 and the recurrence loses its digits.

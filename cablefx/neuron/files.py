@@ -5,7 +5,6 @@ import io
 import zlib
 from pathlib import Path
 
-from cablefx.neuron.asc import parse_asc
 from cablefx.neuron.swc import parse_swc
 from cablefx.neuron.tracing import Tracing
 from cablefx.support.errors import InputError, at
@@ -28,7 +27,11 @@ def read_tracing(path: Path, remarks: Remarks) -> Tracing:
     with at(path):
         # By content, since a browser may unpack a download and keep its name.
         text = decode(_unpacked(data) if data.startswith(_GZIP_MARK) else data)
-        return parse_asc(text, remarks) if path.suffix.lower() == ".asc" else parse_swc(text)
+        if path.suffix.lower() != ".asc":
+            return parse_swc(text)
+        from cablefx.neuron.asc import parse_asc
+
+        return parse_asc(text, remarks)
 
 
 def _unpacked(data: bytes) -> bytes:

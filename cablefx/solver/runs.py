@@ -3,12 +3,10 @@
 from cablefx.solver.engines.independence import independent_loads
 from cablefx.solver.engines.kept import KeptBases
 from cablefx.solver.engines.plan import needs_stepping
-from cablefx.solver.laplace.inversion import Inversion, TooManyVectorsError
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import Run
 from cablefx.solver.state import Saved
 from cablefx.solver.stepping.simulation import Simulation
-from cablefx.solver.subdivision.runs import Subdivision
 
 # Each takes twenty vectors or so, and a basis holds 600.
 _MOST_INDEPENDENT_LOADS = 40
@@ -42,6 +40,10 @@ def start(discrete: DiscreteCase, saved: Saved | None = None, kept: KeptBases | 
     tolerance = discrete.tolerance
     if tolerance is None:
         return Simulation(discrete, saved, kept)
+    # A run without a tolerance need not wait for these to load.
+    from cablefx.solver.laplace.inversion import Inversion, TooManyVectorsError
+    from cablefx.solver.subdivision.runs import Subdivision
+
     if saved and (reason := saved.facts.get("time_method_reason")):
         return Subdivision(discrete, tolerance, reason, saved)
     reason = against_the_transform(discrete)

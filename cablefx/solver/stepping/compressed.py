@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from cablefx.solver.stepping.history import History, Subject
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
+from cablefx.support.lapack import dgemm
 
 # 480 kB, which stays in a core's second-level cache between the two products of a sweep.
 _NUMBERS_PER_TILE = 60_000

@@ -17,7 +17,7 @@ UNNEEDED = (
     "cablefx.geometry.repair",
     "cablefx.neuron.asc",
     "cablefx.plots",
-    "cablefx.solver.laplace",
+    "cablefx.solver.laplace.inversion",
     "cablefx.solver.subdivision",
     "cablefx.studies",
 )

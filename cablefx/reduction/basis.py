@@ -11,11 +11,11 @@ import numpy as np
 
 from cablefx.linalg.solver import LinearSolver
 from cablefx.reduction.condense import condense
-from cablefx.reduction.convolution import MASS, STIFFNESS, Convolution
+from cablefx.reduction.convolution import Convolution
 from cablefx.reduction.estimate import Estimator
 from cablefx.reduction.frequencies import Frequencies
-from cablefx.reduction.krylov import KrylovSpace, SpaceFullError
-from cablefx.reduction.projection import leading_directions
+from cablefx.reduction.one_pole import OnePoleSpace, SpaceFullError
+from cablefx.reduction.projection import MASS, STIFFNESS, leading_directions
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
 from cablefx.support.scaling import binary_unit, unit_of
@@ -24,7 +24,7 @@ from cablefx.support.scaling import binary_unit, unit_of
 _GROWTH_MARGIN = 2
 # The cut takes far less: it measures a real change, where the residual's bound is pessimistic.
 _CUT_MARGIN = 300
-# `Verdict.size` can be 1.6 times max |w|, and w = u - U⁰ can be twice max |u| (step 8).
+# `ErrorBound.size` can be 1.6 times max |w|, and w = u - U⁰ can be twice max |u| (step 8).
 _SIZE_MARGIN = 4
 # These keep the relative estimate finite where the solution is zero, as it is on an empty basis.
 _SMALLEST_SCALE = 1e-300
@@ -56,13 +56,13 @@ class Basis:
 
     Attributes:
         vectors: As (vector, this rank's unknown).
-        estimate: Of the error that they leave, max_n |e^n|_M / max_n |u^n|_M.
+        estimate: The bound on the error that they leave, max_n |e^n|_M / max_n |u^n|_M.
         source: The space that they were cut from, if that was kept with its solver.
     """
 
     vectors: Array
     estimate: float
-    source: KrylovSpace | None = None
+    source: OnePoleSpace | None = None
 
 
 def grow_basis(
@@ -89,7 +89,7 @@ def grow_basis(
     frequencies = Frequencies(run, load_units / solution_unit)
     solver = solver_for(frequencies.shift)
     growth = _Growth(
-        partial(KrylovSpace, run, load_units, frequencies.shift, solver, capacity),
+        partial(OnePoleSpace, run, load_units, frequencies.shift, solver, capacity),
         Estimator(frequencies, run.exponents),
         run.matrices[MASS].norm(run.initial / solution_unit),
         tolerance,
@@ -107,10 +107,10 @@ def grow_basis(
     return replace(_cut(grown, frequencies, tolerance), source=grown.space if keep else None)
 
 
-def regrow_basis(run: Convolution, space: KrylovSpace, tolerance: float) -> Basis | None:
+def regrow_basis(run: Convolution, space: OnePoleSpace, tolerance: float) -> Basis | None:
     """Go on with the `space` of a run that had the same matrices and loads, if that succeeds.
 
-    The bound holds for any B, so this run's is judged with the space's own.
+    The bound holds for any B, so it is taken with the space's own pole.
     """
     load_units, solution_unit = _units(run)
     frequencies = Frequencies(run, load_units / solution_unit)
@@ -130,51 +130,50 @@ def regrow_basis(run: Convolution, space: KrylovSpace, tolerance: float) -> Basi
 
 
 def _cut(grown: "_Grown", frequencies: Frequencies, tolerance: float) -> Basis:
-    galerkin = grown.space.galerkin()
+    galerkin = grown.space.galerkin
     if not galerkin.size:
-        return Basis(grown.space.vectors(np.zeros((0, 0))), grown.estimate)
+        return Basis(grown.space.combine(np.zeros((0, 0))), grown.estimate)
     kept, change = condense(frequencies, galerkin, tolerance * grown.scale / _CUT_MARGIN)
-    return Basis(grown.space.vectors(kept), grown.estimate + change / grown.scale)
+    return Basis(grown.space.combine(kept), grown.estimate + change / grown.scale)
 
 
 @dataclass(frozen=True, eq=False)
 class _Grown:
     """A space whose error is `estimate` × `scale`, the solution's largest norm from below."""
 
-    space: KrylovSpace
+    space: OnePoleSpace
     estimate: float
     scale: float
 
 
 @dataclass(frozen=True, eq=False)
 class _Growth:
-    """Grows a `new_space` until the `estimator` is content. `initial_size` is |U⁰|_M."""
+    """Grows a `new_space` until its error bound meets the tolerance. `initial_size` is |U⁰|_M."""
 
-    new_space: Callable[[float], KrylovSpace]
+    new_space: Callable[[float], OnePoleSpace]
     estimator: Estimator
     initial_size: float
     tolerance: float
     capacity: int
 
     def attempt(self, *, roughly: bool) -> _Grown | None:
-        """None if the errors of the solves, which may be made `roughly`, spoil the space."""
+        """Grow a space, or return None if its solves, made `roughly` or not, are too inexact."""
         estimate = np.inf
         try:
             space = self.new_space(_LOAD_ACCURACY * self.tolerance if roughly else 0.0)
             while True:
-                galerkin = space.galerkin()
                 errors = (space.load_errors, space.image_errors)
-                verdict = self.estimator.judge(galerkin, space.remainder(), *errors)
-                scale = max(self.initial_size, verdict.size / _SIZE_MARGIN, _SMALLEST_SCALE)
-                if not np.isfinite(verdict.error + verdict.size):
+                bound = self.estimator.bound(space.galerkin, space.remainder(), *errors)
+                scale = max(self.initial_size, bound.size / _SIZE_MARGIN, _SMALLEST_SCALE)
+                if not np.isfinite(bound.error + bound.size):
                     raise self._shortfall(estimate)
-                estimate = min(verdict.error / scale, _LARGEST_ESTIMATE)
+                estimate = min(bound.error / scale, _LARGEST_ESTIMATE)
                 if estimate <= self.tolerance / _GROWTH_MARGIN:
                     return _Grown(space, estimate, scale)
-                if verdict.from_solves > _SPOILED * verdict.error:
+                if bound.from_solves > _SPOILED * bound.error:
                     return None
                 relaxed = min(_RELAXATION * self.tolerance / estimate, _ROUGHEST)
-                _extend(space, galerkin.size, verdict.residuals, relaxed if roughly else 0.0)
+                _extend(space, bound.residuals, relaxed if roughly else 0.0)
         except SpaceFullError:
             raise self._shortfall(estimate) from None
 
@@ -197,11 +196,11 @@ def _units(run: Convolution) -> tuple[Array, float]:
     return load_units, float(binary_unit(peaks.max()))
 
 
-def _extend(space: KrylovSpace, size: int, residuals: Array, accuracy: float) -> None:
-    """Accept the strongest directions of `residuals`, and for a large `size` their successors."""
+def _extend(space: OnePoleSpace, residuals: Array, accuracy: float) -> None:
+    """Accept the strongest directions of `residuals`, and in a large space their successors."""
     directions, strengths = leading_directions(residuals)
     directions = directions[:, strengths > _STRONG_SHARE * strengths[0]]
-    rounds = 1 + size // (_GROWTH_DIVISOR * directions.shape[1])
+    rounds = 1 + space.size // (_GROWTH_DIVISOR * directions.shape[1])
     for _ in range(rounds):
         if directions.size:
             directions = space.accept(directions, accuracy)

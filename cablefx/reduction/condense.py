@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cablefx.reduction.convolution import MASS
 from cablefx.reduction.frequencies import SAMPLING_SAFETY, Frequencies
-from cablefx.reduction.projection import Projection, leading_directions
+from cablefx.reduction.projection import MASS, Projection, leading_directions
 from cablefx.support.arrays import Array
 
 # The dropped directions add up, so the first try drops only those this far below what is allowed.

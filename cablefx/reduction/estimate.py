@@ -11,15 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.fractional.starting import power_matrix
-from cablefx.reduction.convolution import MASS, STIFFNESS
 from cablefx.reduction.frequencies import SAMPLING_SAFETY, Frequencies
-from cablefx.reduction.projection import Projection
+from cablefx.reduction.projection import MASS, STIFFNESS, Projection
 from cablefx.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
-    """How good a basis is.
+class ErrorBound:
+    """The bound on the error that a basis leaves, and where its residuals point.
 
     Attributes:
         error: The bound on max_n |e^n|_M.
@@ -56,7 +55,7 @@ def gains(symbols: Array, shift: Array, safety: float = 1.0) -> Array:
 
 
 class Estimator:
-    """Judges bases that are orthonormal in B. `exponents` are those of the starting weights."""
+    """Bounds the errors of B-orthonormal bases. `exponents` are the starting weights' powers."""
 
     def __init__(self, frequencies: Frequencies, exponents: Sequence[float]) -> None:
         self._frequencies = frequencies
@@ -66,16 +65,16 @@ class Estimator:
             # inverse of this matrix, whose norm stands for that feedback: a heuristic (step 7).
             self._gains *= np.linalg.norm(np.linalg.inv(power_matrix(exponents)), np.inf)
 
-    def judge(
+    def bound(
         self, galerkin: Projection, remainder: Projection, load_errors: Array, image_errors: Array
-    ) -> Verdict:
+    ) -> ErrorBound:
         """Bound the error of the solution on `galerkin`.
 
         Args:
             galerkin: The run, tested against the basis.
             remainder: The run, tested against the directions that complete the basis to a space
                 which holds B⁻¹ times every residual.
-            load_errors, image_errors: Those of the solves, as `KrylovSpace` has them.
+            load_errors, image_errors: The errors of the solves, as `OnePoleSpace` has them.
         """
         frequencies = self._frequencies
         samples = frequencies.fit
@@ -97,4 +96,4 @@ class Estimator:
 
         solution = responses @ samples.amplitudes[:, :, None]
         size = galerkin.mass_norms(solution).max() / frequencies.circle.damping_sum
-        return Verdict(float(error), from_solves, float(size), weighted)
+        return ErrorBound(float(error), from_solves, float(size), weighted)

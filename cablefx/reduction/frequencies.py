@@ -14,8 +14,8 @@ import numpy as np
 from cablefx.fractional.circle import Circle
 from cablefx.fractional.weights import Formula
 from cablefx.linalg.coupled import solve_dense
-from cablefx.reduction.convolution import STIFFNESS, Convolution
-from cablefx.reduction.projection import Projection
+from cablefx.reduction.convolution import Convolution
+from cablefx.reduction.projection import STIFFNESS, Projection
 from cablefx.support.arrays import Array
 
 # The allowance for what a sample misses between its neighbours. It is assumed, not proved.
@@ -29,12 +29,10 @@ _CHECK_RATIO = 1.31
 _CHECK_OFFSET = 0.5
 # A factor (1 - xξ)^p with x below this varies quickly near ξ = -1, so samples crowd there too.
 _ALTERNATING = -0.5
-# The dense systems are solved in batches of about this many entries, which take 16 MB.
-_BATCH_ENTRIES = 10**6
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class CircleSamples:
     """Some points ξ, each of which stands for the arc of the circle that is nearest to it.
 
     Attributes:
@@ -49,11 +47,11 @@ class Samples:
 
 
 class Frequencies:
-    """The samples of one run, whose loads have its sequences times their `factors`.
+    """A run's symbols and loads at sampled points ξ. `factors` scales each load's sequence.
 
     Attributes:
-        fit, check: Two sets of samples.
-        shift: The s_i of B = Σ_i s_i A_i. That of the stiffness matrix is 1.
+        fit, check: The samples to which a basis is fitted, and those at which its cut is checked.
+        shift: The s_i of B = Σ_i s_i A_i. The stiffness matrix has s_i = 1.
     """
 
     def __init__(self, run: Convolution, factors: Array) -> None:
@@ -75,8 +73,8 @@ class Frequencies:
         """ω_i at the circle's points with these indices, as (point, i)."""
         return self._run.symbols(np.exp(self.circle.log_points(indices))).T
 
-    def _sample(self, sequences: Iterable[Array], columns: int) -> list[Samples]:
-        """Both sets at once, so that each column's sequence is transformed only once."""
+    def _sample(self, sequences: Iterable[Array], columns: int) -> list[CircleSamples]:
+        """Sample for the fit and for the check together, so each sequence is transformed once."""
         circle = self.circle
         both_ends = any(_alternates(formula) for formula in self._run.formulas)
         grids = [circle.graded(ratio, both_ends=both_ends) for ratio in (_FIT_RATIO, _CHECK_RATIO)]
@@ -84,7 +82,7 @@ class Frequencies:
         for grid, offset in zip(grids, (0.0, _CHECK_OFFSET), strict=True):
             shape = (len(grid), columns)
             symbols = self._symbols(grid + offset)
-            sets.append(Samples(symbols, np.zeros(shape, complex), np.zeros(shape)))
+            sets.append(CircleSamples(symbols, np.zeros(shape, complex), np.zeros(shape)))
         arcs = [np.append(0, (grid[:-1] + grid[1:]) // 2 + 1) for grid in grids]
         for column, sequence in enumerate(sequences):
             for piece in circle.transform(sequence):
@@ -102,15 +100,9 @@ class Frequencies:
         first_steps = solve_dense(self._run.coupling, galerkin.matrices, first_loads)
         return np.hstack([tested.loads, *(-tested.matrices @ first_steps.T)])
 
-    def responses(self, galerkin: Projection, samples: Samples) -> Array:
+    def responses(self, galerkin: Projection, samples: CircleSamples) -> Array:
         """The Galerkin solution for each column alone, as (sample, basis vector, column)."""
-        columns = self.columns(galerkin, galerkin)
-        entries = len(samples.symbols) * galerkin.matrices[0].size
-        solutions = []
-        for symbols in np.array_split(samples.symbols, 1 + entries // _BATCH_ENTRIES):
-            systems = np.tensordot(symbols, galerkin.matrices, 1)
-            solutions.append(np.linalg.solve(systems, columns[None]))
-        return np.concatenate(solutions)
+        return galerkin.solve(samples.symbols, self.columns(galerkin, galerkin))
 
 
 def _alternates(formula: Formula) -> bool:

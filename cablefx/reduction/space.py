@@ -1,283 +1,86 @@
-"""A few vectors on which (Σ_i ω_i A_i)⁻¹ b is accurate for many complex ω: a rational Krylov space.
+"""The rational Krylov space on which both the scheme and the transform solve.
 
-The frequencies fall into *bands*, each with a real matrix B that resembles theirs. In each round,
-every band adds B⁻¹ times its residuals. The first two A_i are the mass and the stiffness matrix.
+Its vectors come from solves with a few real matrices B = Σ_i s_i A_i, the *poles*. On them,
+(Σ_i ω_i A_i)⁻¹ b is accurate for many complex ω. There may be any number of A_i. All are symmetric
+and positive semidefinite, and the first two are the mass and a stiffness matrix.
+
+Two rules of growth must stay, since they buy different things. The scheme promises a bound on the
+error, which needs every residual's norm in one fixed B⁻¹: `one_pole.py` has those for free, but
+only with a single pole. The transform's frequencies span too many decades for a single pole, so
+`many_poles.py` takes several, and estimates its error from the change as it grows.
 """
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from cablefx.linalg.matrix import Matrix
 from cablefx.linalg.orthonormal import OrthonormalSet
 from cablefx.linalg.solver import LinearSolver
+from cablefx.reduction.projection import MASS, Projection
 from cablefx.support.arrays import Array
-from cablefx.support.parallel import summed
-from cablefx.support.scaling import binary_unit, unit_of
-
-MASS = 0
-STIFFNESS = 1
-# The ratio of the ends of a band, in |ω_M / ω_K|. Wider ones need more vectors, and narrower ones
-# more factorisations.
-_BAND_WIDTHS = (10.0, 300.0)
-# A round then still reduces the error in every band. Each band holds a solver.
-MOST_BANDS = 6
-# Samples may overhang the outermost bands by this share of a band's width.
-_OVERHANG = 0.2
-# Residual directions this much weaker than the strongest wait for a later round.
-_WEAK = 1e-4
-# The change is taken over at least this many vectors and rounds, and this share of the basis.
-_LAG_VECTORS = 4
-_LAG_ROUNDS = 2
-_LAG_SHARE = 0.15
-# A change that falls by more than this factor in one round may be small by chance.
-_LUCKY_DROP = 8
-# Rounding has taken over once the change has not halved in so many rounds and a third of all.
-_PATIENCE = 8
-# The dense systems are solved in batches of about this many entries, which take 16 MB.
-_BATCH_ENTRIES = 10**6
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """The systems Σ_i symbols[s, i] A_i x = Σ_j amplitudes[s, j, c] b_j, for each *channel* c.
+class KrylovSpace:
+    """The vectors, the poles' solvers and the projected system. All ranks call it together.
 
-    Attributes:
-        importance: How much each x matters, as (s, c). It only steers the growth.
-        is_core: Which samples need a band. The others join the nearest.
-    """
-
-    symbols: Array
-    amplitudes: Array
-    importance: Array
-    is_core: Array
-
-
-class Verdict(NamedTuple):
-    """The worst error over its tolerance, and the `change` of the whole field in any fixed unit.
-
-    Only the second shows progress while a probe's own size is still being found.
-    """
-
-    worst: float
-    change: float
-
-
-# It is given the responses, and their change since a smaller basis.
-type Judge = Callable[[Array, Array], Verdict]
-
-
-class RationalSpace:
-    """Grows on demand, and serves any later samples too. All ranks call every method together.
+    The distributed vectors form the *frame*, which is orthonormal in one pole's matrix. The
+    basis V lies in its span.
 
     Args:
         matrices: The A_i.
-        loads: The b_j, as rows.
-        fixed: The unknowns at which x is zero.
-        solver_for: Gives a solver for Σ_i weights[i] A_i.
-        capacity: The most vectors.
+        loads: The b_j, on this rank's unknowns.
+        fixed: This rank's unknowns at which every vector is zero.
+        capacity: The most vectors in the frame.
 
     Attributes:
-        projected: Vᵀ A_i V, as (i, row, column).
+        galerkin: Vᵀ b_j and Vᵀ A_i V.
     """
 
     def __init__(
         self,
         matrices: Sequence[Matrix],
-        loads: Array,
+        loads: Sequence[Array] | Array,
         fixed: Array,
-        solver_for: Callable[[Array], LinearSolver],
         capacity: int,
     ) -> None:
         self._comm = matrices[MASS].petsc.comm.tompi4py()
         self._matrices = matrices
-        self._loads = loads
-        self._load_sizes = np.array([unit_of(self._comm, load) for load in loads])
         self._fixed = fixed
-        self._solver_for = solver_for
         self._capacity = capacity
         self._solvers: dict[int, LinearSolver] = {}
-        self._frame: OrthonormalSet | None = None
-        # Band n is centred on log |ω_M / ω_K| = origin + n × width.
-        self._origin = 0.0
-        self._width = 0.0
-        self._random = np.random.default_rng(0)  # The same on every rank, and in every run.
-        self.projected = np.zeros((len(matrices), 0, 0))
-        self._projected_loads = np.zeros((0, len(loads)))
-        self._modes: tuple[Array, Array] | None = None
-        self._before_trial = 0
+        # It has no room until a pole gives it an inner product.
+        self._frame = OrthonormalSet(self._comm, matrices[MASS], 0)
+        self.galerkin = Projection(np.zeros((0, len(loads))), np.zeros((len(matrices), 0, 0)))
 
     @property
     def size(self) -> int:
-        """The number of vectors."""
-        return len(self._projected_loads)
-
-    @property
-    def vectors(self) -> Array:
-        """As (vector, this rank's unknown). Growing only adds to them."""
-        return self._frame.vectors if self._frame else self._loads[:0]
+        """The number of basis vectors."""
+        return self.galerkin.size
 
     @property
     def solvers(self) -> list[LinearSolver]:
-        """Those of the bands so far."""
+        """The linear solver of each pole so far."""
         return list(self._solvers.values())
 
-    def respond(self, symbols: Array, amplitudes: Array) -> Array:
-        """The Galerkin solutions, as (sample, basis vector, channel)."""
-        if not self.size:
-            return np.zeros((len(symbols), 0, amplitudes.shape[2]), dtype=complex)
-        if len(self._matrices) == 2:
-            modes, diagonals = self._diagonalised()
-            forcing = (modes.T @ self._projected_loads) @ amplitudes
-            result: Array = modes @ (forcing / (symbols @ diagonals)[..., None])
-            return result
-        batches = 1 + len(symbols) * self.size**2 // _BATCH_ENTRIES
-        pairs = zip(*(np.array_split(part, batches) for part in (symbols, amplitudes)), strict=True)
-        return np.concatenate(
-            [
-                np.linalg.solve(np.tensordot(omega, self.projected, 1), self._projected_loads @ a)
-                for omega, a in pairs
-            ]
-        )
+    @property
+    def _is_full(self) -> bool:
+        return self._frame.size == self._capacity
 
-    def _diagonalised(self) -> tuple[Array, Array]:
-        """A combination of the two matrices is the identity, so they share their eigenvectors."""
-        if self._modes is None:
-            modes = np.linalg.eigh(self.projected[MASS]).eigenvectors
-            self._modes = modes, (self.projected @ modes * modes).sum(axis=1)
-        return self._modes
+    def _start_frame(self, pole: int) -> None:
+        """Begin an empty frame that is orthonormal in the matrix of this `pole`."""
+        self._frame = OrthonormalSet(self._comm, self._solvers[pole].matrix, self._capacity)
 
-    def refine(self, samples: Samples, judge: Judge) -> tuple[Array, float]:
-        """Grow until the `judge` gives at most 1, or no more can be gained.
+    def _orthogonalise(self, solution: Array, known: Array | None = None) -> Array:
+        """Add to the frame what it lacks of a pole's `solution`, and return its coordinates.
 
-        The change over the last rounds is about the error that they removed. It is taken for the
-        error that is left, which is smaller wherever those rounds have at least halved it.
-
-        Returns:
-            The responses, and the last verdict's worst error.
+        Args:
+            known: Its exact coordinates on the frame so far, if the solve was rough.
         """
-        bands = self._bands(samples)
-        earlier = [self.respond(samples.symbols, samples.amplitudes)]
-        verdicts = [Verdict(0.0, math.inf)]
-        worst = math.inf
-        while True:
-            size_before = self.size
-            for band, residual in list(self._residuals(samples, bands, earlier[-1])):
-                if self.size == self._capacity:
-                    return earlier[-1], worst
-                self._add(self._solvers[band].solve(residual))
-            latest = self.respond(samples.symbols, samples.amplitudes)
-            if self.size == size_before:  # The residuals lie in the space, and so are rounding.
-                return latest, 0.0
-
-            lag = max(_LAG_VECTORS, _LAG_SHARE * self.size)
-            old_enough = [r for r in earlier[: 1 - _LAG_ROUNDS] if r.shape[1] <= self.size - lag]
-            earlier = [*earlier[max(len(old_enough) - 1, 0) :], latest]
-            if not old_enough:
-                continue
-            self._before_trial = old_enough[-1].shape[1]
-            change = latest.copy()
-            change[:, : old_enough[-1].shape[1]] -= old_enough[-1]
-            verdicts.append(judge(latest, change))
-            worst = max(verdicts[-1].worst, verdicts[-2].worst / _LUCKY_DROP)
-            if not worst > 1 or _has_stalled([verdict.change for verdict in verdicts]):
-                return latest, worst
-
-    def drop_trial_vectors(self) -> None:
-        """Forget those that only measured the last change, or each `refine` would add as many."""
-        assert self._frame is not None
-        size = self._frame.size = self._before_trial
-        self.projected = self.projected[:, :size, :size]
-        self._projected_loads = self._projected_loads[:size]
-        self._modes = None
-
-    def _bands(self, samples: Samples) -> Array:
-        """The band of each sample. Each of those then has its solver."""
-        sizes = np.abs(samples.symbols / samples.symbols[:, [STIFFNESS]])
-        places = np.log(sizes[:, MASS])
-        core = places[samples.is_core]
-        if not self._width:
-            narrowest, widest = np.log(_BAND_WIDTHS)
-            span = float(np.ptp(core))
-            count = min(max(math.ceil(span / widest), 1), MOST_BANDS)
-            self._width = max(span / count, narrowest)
-            self._origin = core.min() + span / 2 - (count - 1) / 2 * self._width
-        reach = max(np.ptp(core) / 2 - _OVERHANG * self._width, 0)
-        inside = (core.min() + core.max()) / 2 + np.array([-reach, reach])
-        bands: Array = np.rint((places.clip(*inside) - self._origin) / self._width).astype(int)
-        present = np.unique(bands).tolist()
-        for band in present:
-            if band not in self._solvers:
-                centre = self._origin + band * self._width
-                weights = sizes[np.abs(places - centre).argmin()].copy()
-                weights[MASS] = math.exp(centre)
-                self._solvers[band] = self._solver_for(weights)
-        if self._frame is None:
-            middle = self._solvers[present[(len(present) - 1) // 2]]
-            self._frame = OrthonormalSet(self._comm, middle.matrix, self._capacity)
-        return bands
-
-    def _residuals(
-        self, samples: Samples, bands: Array, responses: Array
-    ) -> Iterator[tuple[int, Array]]:
-        """For each band, the main directions of random combinations of its residuals."""
-        symbols = samples.symbols
-        gains = 1 / np.sqrt(np.abs(symbols[:, [MASS]])) / np.sqrt(np.abs(symbols[:, [STIFFNESS]]))
-        weights = samples.importance * gains
-        strengths = self._load_sizes @ np.abs(samples.amplitudes)
-        count = len(self._loads) * (len(self._matrices) - 1)
-        for band in np.unique(bands).tolist():
-            chosen = bands == band
-            # Each channel counts alike, since a weak one may be all that some probe sees.
-            mine = weights[chosen] / binary_unit((weights * strengths)[chosen].max(axis=0))
-            mix = mine * np.exp(2j * np.pi * self._random.random((count, *mine.shape)))
-            of_loads = np.einsum("msc,sjc->mj", mix, samples.amplitudes[chosen]).real
-            of_samples = (responses[chosen] @ mix.transpose(1, 2, 0)).transpose(2, 0, 1)
-            residuals = of_loads @ self._loads
-            operands = (symbols[chosen].T @ of_samples).real @ self.vectors
-            for residual, vectors in zip(residuals, operands, strict=True):
-                for matrix, vector in zip(self._matrices, vectors, strict=True):
-                    residual -= matrix @ vector
-            residuals[:, self._fixed] = 0
-            for direction in self._main_directions(residuals):
-                yield band, direction
-
-    def _main_directions(self, vectors: Array) -> Array:
-        if len(vectors) == 1:
-            return vectors
-        scaled = vectors / unit_of(self._comm, vectors)
-        squares, directions = np.linalg.eigh(summed(self._comm, scaled @ scaled.T))
-        result: Array = directions[:, squares > _WEAK**2 * squares[-1]].T[::-1] @ scaled
-        return result
-
-    def _add(self, vector: Array) -> None:
-        frame = self._frame
-        assert frame is not None
-        vector[self._fixed] = 0
-        frame.express(vector)
-        if frame.size == self.size:
-            return
-        new = frame.vectors[-1]
-        rows = [frame.vectors @ (matrix @ new) for matrix in self._matrices]
-        products = summed(self._comm, np.concatenate([*rows, self._loads @ new]))
-        of_matrices = products[: -len(self._loads)].reshape(len(rows), frame.size)
-        projected = np.zeros((len(rows), frame.size, frame.size))
-        projected[:, :-1, :-1] = self.projected
-        projected[:, -1] = of_matrices
-        projected[:, :, -1] = of_matrices
-        self.projected = projected
-        self._projected_loads = np.vstack([self._projected_loads, products[-len(self._loads) :]])
-        self._modes = None
+        solution[self._fixed] = 0
+        return self._frame.express(solution, known)
 
     def close(self) -> None:
-        """Free the solvers. The space cannot grow after this, but still responds."""
+        """Free the solvers. The space cannot grow after this, but can still be solved on."""
         for solver in self._solvers.values():
             solver.destroy()
-
-
-def _has_stalled(changes: list[float]) -> bool:
-    recent = max(_PATIENCE, len(changes) // 3)
-    return min(changes[-recent:]) > min(changes[:-recent], default=math.inf) / 2

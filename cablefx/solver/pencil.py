@@ -7,7 +7,7 @@ import numpy as np
 
 from cablefx.fem.terms import Term
 from cablefx.linalg.matrix import Matrix, combine
-from cablefx.reduction.convolution import MASS, STIFFNESS
+from cablefx.reduction.projection import MASS, STIFFNESS
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from cablefx.fem.system import Load, System
 from cablefx.linalg.solver import Options
-from cablefx.reduction.space import MASS, STIFFNESS, Samples, Verdict
+from cablefx.reduction.many_poles import Convergence, ShiftedSystems
+from cablefx.reduction.projection import MASS, STIFFNESS
 from cablefx.solver.known import Functionals
 from cablefx.solver.laplace.inversion import planned
 from cablefx.solver.laplace.transfer import Transfer
@@ -82,19 +83,19 @@ def _along(system: System, transfer: Transfer, load: Load, path: Array) -> Frequ
     amplitudes = transfer.amplitudes(of_terms)
     # This cancels the gain that the space expects, so that all frequencies count alike.
     importance = np.sqrt(np.abs(symbols[:, [MASS]] * symbols[:, [STIFFNESS]]))
-    samples = Samples(symbols, amplitudes, importance / np.abs(amplitudes[:, 0]), path > 0)
+    samples = ShiftedSystems(symbols, amplitudes, importance / np.abs(amplitudes[:, 0]), path > 0)
     changes = [np.full((len(path), len(system.probes)), np.inf)]
 
     def read(responses: Array) -> tuple[Array, Array]:
         at_load = responses[:, :, 0] @ summed(comm, space.vectors @ load.vector)
         return responses[:, :, 0] @ probes(space.vectors), np.abs(at_load)[:, None]
 
-    def judge(responses: Array, change: Array) -> Verdict:
+    def judge(responses: Array, change: Array) -> Convergence:
         values, at_load = read(responses)
         changes[0] = np.abs(read(change)[0])
         allowed = _AIM * np.abs(values) + _ROUNDING * at_load
         progress = np.linalg.norm(change, axis=1) / np.linalg.norm(responses, axis=1)
-        return Verdict((changes[0] / allowed).max(), progress.max())
+        return Convergence((changes[0] / allowed).max(), progress.max())
 
     responses, worst = space.refine(samples, judge)
     values, at_load = read(responses)

@@ -17,7 +17,7 @@ from cablefx.reduction.basis import BasisError, grow_basis
 from cablefx.reduction.convolution import Convolution
 from cablefx.reduction.estimate import gains
 from cablefx.reduction.frequencies import Frequencies
-from cablefx.reduction.krylov import KrylovSpace
+from cablefx.reduction.one_pole import OnePoleSpace
 
 SIZE = 60
 COUNT = 41
@@ -111,11 +111,11 @@ def test_the_gain_of_two_symbols_at_a_right_angle():
 def test_the_pending_directions_give_the_residuals_norm_without_a_solve(run, random):
     shift = np.array([7.0, 1.0, 2.0])
     shifted = np.tensordot(shift, DENSE, 1)
-    space = KrylovSpace(run, np.ones(2), shift, solver_for(shift), 30)
+    space = OnePoleSpace(run, np.ones(2), shift, solver_for(shift), 30)
     space.accept(space.accept(np.eye(2), 0.0), 0.0)
-    galerkin = space.galerkin()
+    galerkin = space.galerkin
     remainder = space.remainder()
-    vectors = space.vectors(np.eye(4))
+    vectors = space.combine(np.eye(4))
     assert_allclose(vectors @ shifted @ vectors.T, np.eye(4), rtol=0, atol=1e-12)
     assert_allclose(galerkin.matrices, vectors @ DENSE @ vectors.T, rtol=0, atol=1e-12)
 

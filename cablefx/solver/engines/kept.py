@@ -4,8 +4,9 @@ import numpy as np
 
 from cablefx.fem.system import System
 from cablefx.linalg.matrix import Matrix
-from cablefx.reduction.krylov import KrylovSpace
-from cablefx.reduction.space import RationalSpace
+from cablefx.reduction.many_poles import ManyPoleSpace
+from cablefx.reduction.one_pole import OnePoleSpace
+from cablefx.reduction.space import KrylovSpace
 from cablefx.solver.engines.plan import MOST_BASIS_VECTORS
 from cablefx.solver.laplace.transfer import Transfer
 from cablefx.support.arrays import Array
@@ -16,37 +17,39 @@ _MOST_KEPT = MOST_BASIS_VECTORS // 4
 
 
 class KeptBases:
-    """Each run still judges its own error, and adds what it lacks. All ranks call it together."""
+    """Holds the latest run's Krylov space. All ranks call it together.
+
+    A run that takes it over still judges its own error, and adds what the space lacks.
+    """
 
     def __init__(self) -> None:
         self._system: System | None = None
-        self._space: RationalSpace | None = None
-        self._krylov: KrylovSpace | None = None
-        self._mix: Array = np.zeros(0)
+        self._space: KrylovSpace | None = None
+        self._mix: Array | None = None
+
+    def keep(self, system: System, space: KrylovSpace, mix: Array | None = None) -> None:
+        """Take over a `space` with its solvers. The scheme also gives its pencil's `mix`."""
+        if space is not self._space:
+            self.clear()
+        self._system = system
+        self._space = space
+        self._mix = mix
+
+    def for_scheme(self, system: System, mix: Array) -> OnePoleSpace | None:
+        """The kept space, if the scheme grew it for these loads and a pencil with this `mix`."""
+        space = self._space
+        if not isinstance(space, OnePoleSpace) or self._mix is None:
+            return None
+        return space if np.array_equal(mix, self._mix) and self._serves(system) else None
 
     def lend(self, system: System, transfer: Transfer) -> None:
         """Give a new `transfer` the kept space, if that is one for its matrices and loads."""
-        if self._space and self._serves(system) and self._space.size <= _MOST_KEPT:
-            self._space.drop_trial_vectors()
-            transfer.space = self._space
+        space = self._space
+        if isinstance(space, ManyPoleSpace) and self._serves(system) and space.size <= _MOST_KEPT:
+            space.drop_trial_vectors()
+            transfer.space = space
         else:
             self.clear()
-
-    def keep(self, system: System, transfer: Transfer) -> None:
-        """Take over the space of a `transfer`, with its solvers."""
-        self._system = system
-        self._space = transfer.space
-
-    def krylov_space(self, system: System, mix: Array) -> KrylovSpace | None:
-        """The scheme's kept space, if it is one for these loads and the pencil with this `mix`."""
-        return self._krylov if np.array_equal(mix, self._mix) and self._serves(system) else None
-
-    def keep_krylov_space(self, system: System, mix: Array, space: KrylovSpace) -> None:
-        """Take over the scheme's `space`, with its solver."""
-        self.clear()
-        self._system = system
-        self._mix = mix
-        self._krylov = space
 
     def _serves(self, system: System) -> bool:
         earlier = self._system
@@ -57,14 +60,11 @@ class KeptBases:
         return not anywhere(system.space.comm, not is_same)
 
     def clear(self) -> None:
-        """Free all that is kept."""
+        """Free the kept space and its solvers."""
         if self._space:
             self._space.close()
-        if self._krylov:
-            self._krylov.solver.destroy()
         self._system = None
         self._space = None
-        self._krylov = None
 
 
 def _matrices(system: System) -> list[tuple[Matrix, float]]:

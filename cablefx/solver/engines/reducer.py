@@ -59,7 +59,7 @@ class Reducer:
         tolerance = self._settings.tolerance
         kept = self._kept
         try:
-            space = kept.krylov_space(system, self._pencil.mix) if kept else None
+            space = kept.for_scheme(system, self._pencil.mix) if kept else None
             if space and (basis := regrow_basis(run, space, tolerance)):
                 return basis
             basis = grow_basis(run, self._solver_for, tolerance, capacity, keep=bool(kept))
@@ -69,7 +69,7 @@ class Reducer:
         except RunError as error:
             raise RunError(f"before step 1, growing the reduced basis: {error}") from None
         if kept and basis.source:
-            kept.keep_krylov_space(system, self._pencil.mix, basis.source)
+            kept.keep(system, basis.source, self._pencil.mix)
         else:
             self._release()
         return basis

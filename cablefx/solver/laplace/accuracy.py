@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.fem.system import System
-from cablefx.reduction.space import MASS, Samples, Verdict
+from cablefx.reduction.many_poles import Convergence, ShiftedSystems
+from cablefx.reduction.projection import MASS
 from cablefx.solver.known import Functionals
 from cablefx.solver.laplace.drive import Drive, pieces_of
 from cablefx.solver.laplace.transfer import Transfer
@@ -37,8 +38,8 @@ class Inverse:
     """The solution at each output is its features in the `drive` times these tables.
 
     Attributes:
-        of_basis, of_currents: They give w on the basis, and the clamps' currents.
-        estimate: Of the error, relative as `time.tolerance` is.
+        of_basis, of_currents: The tables for w on the basis, and for the clamps' currents.
+        estimate: The estimated error, relative as `time.tolerance` is.
         notes: Warnings about probes.
     """
 
@@ -58,7 +59,7 @@ def invert(system: System, transfer: Transfer, outputs: Array, tolerance: float)
         channels = [pieces_of(signal, outputs, data_accuracy) for signal in transfer.signals]
         drive = Drive(channels, accuracy)
         judge = _Judge(system, transfer, drive, outputs[drive.judged], tolerance, aim)
-        responses, verdict = transfer.space.refine(judge.samples, judge.of_basis)
+        responses, worst = transfer.space.refine(judge.samples, judge.of_basis)
         from_contour = accuracy * judge.condition(responses)
         is_short = from_contour > _CONTOUR_SHARE * tolerance or judge.has_faint_probe(responses)
         if not is_short or accuracy == _FINEST_CONTOUR:
@@ -66,7 +67,7 @@ def invert(system: System, transfer: Transfer, outputs: Array, tolerance: float)
         aim *= _FIRST_AIM
         transfer.start_afresh()
     from_data = _DATA_GAIN * data_accuracy + max(pieces.doubt for pieces in channels)
-    estimate = verdict * _BASIS_SHARE * tolerance + from_contour + from_data
+    estimate = worst * _BASIS_SHARE * tolerance + from_contour + from_data
     currents = transfer.currents(judge.of_terms, judge.samples.amplitudes, responses)
     return Inverse(
         drive,
@@ -77,14 +78,16 @@ def invert(system: System, transfer: Transfer, outputs: Array, tolerance: float)
     )
 
 
-def samples_for(drive: Drive, symbols: Array, amplitudes: Array, tolerance: float) -> Samples:
-    """What a basis must serve. Frequencies that the data hardly excite need no band."""
+def samples_for(
+    drive: Drive, symbols: Array, amplitudes: Array, tolerance: float
+) -> ShiftedSystems:
+    """The systems along the contour. Frequencies that the data hardly excite need no band."""
     magnitudes = drive.magnitudes
     is_excited = (magnitudes >= tolerance**0.5 * magnitudes.max(axis=0)).any(axis=1)
     sizes = np.abs(drive.contour.points)
     fastest = min(sizes[is_excited].max(), 1 / drive.contour.gap)
     reach = fastest * _REACH_PER_DIGIT * -np.log10(tolerance)
-    return Samples(symbols, amplitudes, magnitudes, sizes <= max(reach, sizes[0]))
+    return ShiftedSystems(symbols, amplitudes, magnitudes, sizes <= max(reach, sizes[0]))
 
 
 class _Judge:
@@ -145,12 +148,14 @@ class _Judge:
         w, probes, currents = self._in_time(responses, self.samples.amplitudes)
         cross = summed(self._system.space.comm, self._weighted @ space.vectors.T)
         squares = (self._known @ self._gram * self._known).sum(axis=1)
-        squares[1:] += ((2 * self._known[1:] @ cross + w @ space.projected[MASS]) * w).sum(axis=1)
+        squares[1:] += ((2 * self._known[1:] @ cross + w @ space.galerkin.matrices[MASS]) * w).sum(
+            axis=1
+        )
         changes = np.abs(probes + self._lifted).max(axis=0)
         return np.sqrt(squares.max() / self._mass), changes, np.abs(currents).max(axis=0)
 
     def _scales(self, responses: Array) -> Array:
-        """What the errors of the norm, the probes and the currents are relative to."""
+        """The sizes to which the errors of the norm, the probes and the currents are relative."""
         mean, changes, currents = self._sizes(responses)
         of_probes = probe_scales(changes, mean, self._tolerance).clip(self._faint * mean)
         return np.concatenate([[mean * np.sqrt(self._mass)], of_probes, currents])
@@ -162,18 +167,18 @@ class _Judge:
         return bool((scales < self._faint * mean).any())
 
     def notes(self, responses: Array, estimate: float) -> list[str]:
-        """On the probes that rounding keeps from the tolerance."""
+        """Warnings about the probes that rounding keeps from meeting the tolerance."""
         mean, changes, _ = self._sizes(responses)
         by_name = dict(zip(self._system.probes, self.unit * changes, strict=True))
         return faint_probe_notes(by_name, self.unit * mean, estimate, self._tolerance)
 
-    def of_basis(self, responses: Array, change: Array) -> Verdict:
-        """The `change` since a smaller basis, over what is allowed."""
+    def of_basis(self, responses: Array, change: Array) -> Convergence:
+        """Measure the responses' `change` since a smaller basis against the tolerance."""
         w, probes, currents = self._in_time(change, 0 * self.samples.amplitudes)
-        squares = (w @ self._transfer.space.projected[MASS] * w).sum(axis=1)
+        squares = (w @ self._transfer.space.galerkin.matrices[MASS] * w).sum(axis=1)
         errors = np.column_stack([np.sqrt(np.abs(squares)), probes, currents])
         ratio = worst_ratio(np.abs(errors).max(axis=0), self._scales(responses))
-        return Verdict(ratio / (_BASIS_SHARE * self._tolerance), errors[:, 0].max())
+        return Convergence(ratio / (_BASIS_SHARE * self._tolerance), errors[:, 0].max())
 
     def condition(self, responses: Array) -> float:
         """The sum of the magnitudes of the contour's terms, relative as the tolerance is.
@@ -181,8 +186,7 @@ class _Judge:
         Off the contour H reaches further than on it, so a probe counts at least the field's mean.
         """
         space = self._transfer.space
-        squares = (responses.conj() * (space.projected[MASS] @ responses)).real.sum(axis=1)
-        norms = np.sqrt(np.abs(squares))[:, None]
+        norms = space.galerkin.mass_norms(responses)[:, None]
         at_probes = np.abs(self._probes(space.vectors).T @ responses)
         currents = self._transfer.currents(self.of_terms, self.samples.amplitudes, responses)
         sizes = [norms, np.maximum(at_probes, norms / np.sqrt(self._mass)), np.abs(currents)]

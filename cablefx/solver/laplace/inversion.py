@@ -103,7 +103,7 @@ class Inversion(Run):
             kept.lend(system, self._transfer)
         inverse = invert(system, self._transfer, self.grid.times[1:], tolerance)
         if kept:
-            kept.keep(system, self._transfer)
+            kept.keep(system, self._transfer.space)
         else:
             self._transfer.space.close()
         self.discrete.remarks.warn(inverse.notes)

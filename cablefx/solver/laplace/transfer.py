@@ -16,7 +16,7 @@ from cablefx.fem.system import Functional, Load, System
 from cablefx.linalg.choice import choose_method
 from cablefx.linalg.matrix import require_symmetric
 from cablefx.linalg.solver import LinearSolver, Options
-from cablefx.reduction.space import RationalSpace
+from cablefx.reduction.many_poles import ManyPoleSpace
 from cablefx.solver.engines.plan import TYPICAL_BASIS
 from cablefx.solver.known import Functionals
 from cablefx.solver.pencil import by_matrix
@@ -62,10 +62,10 @@ class Transfer:
         self._earlier_solves = 0
         self.space = self._empty_space()
 
-    def _empty_space(self) -> RationalSpace:
+    def _empty_space(self) -> ManyPoleSpace:
         self._clamp_tables: tuple[Array, Array] | None = None
         fixed = self._system.fixed
-        return RationalSpace(self._matrices, self._vectors, fixed, self._solver_for, self._capacity)
+        return ManyPoleSpace(self._matrices, self._vectors, fixed, self._solver_for, self._capacity)
 
     def start_afresh(self) -> None:
         """Drop the space, whose bands were laid out for other needs."""

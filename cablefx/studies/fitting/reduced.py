@@ -7,7 +7,8 @@ import numpy as np
 
 from cablefx.fem.system import Load, System
 from cablefx.fem.terms import term_symbols
-from cablefx.reduction.space import MASS, Verdict
+from cablefx.reduction.many_poles import Convergence
+from cablefx.reduction.projection import MASS
 from cablefx.solver.known import Functionals
 from cablefx.solver.laplace.accuracy import samples_for
 from cablefx.solver.laplace.drive import Drive, pieces_of
@@ -128,12 +129,14 @@ class ReducedTrace:
         space = self._transfer.space
         of_terms, amplitudes = self._symbols(drive, values)
 
-        def judge(responses: Array, change: Array) -> Verdict:
+        def judge(responses: Array, change: Array) -> Convergence:
             trace = drive.at_judged @ self._table(drive, of_terms, amplitudes, responses)
             error = drive.at_judged @ self._table(drive, of_terms, 0 * amplitudes, change)
             worst = worst_ratio(np.abs(error), np.abs(trace).max()) / self._tolerance
             w = drive.at_judged @ drive.inverse(change)
-            return Verdict(worst, np.abs(w @ space.projected[MASS] * w).sum(axis=1).max() ** 0.5)
+            return Convergence(
+                worst, np.abs(w @ space.galerkin.matrices[MASS] * w).sum(axis=1).max() ** 0.5
+            )
 
         symbols = self._transfer.symbols(of_terms)
         space.refine(samples_for(drive, symbols, amplitudes, self._tolerance), judge)

@@ -18,7 +18,7 @@ _POWER_TABLE = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class CirclePiece:
     """A generating function's `values` at the points with some ascending `indices`."""
 
     indices: Array
@@ -53,7 +53,7 @@ class Circle:
         self.size = 1 << (2 * count - 1).bit_length()
         self.damping_sum = float(np.expm1(-1) / np.expm1(-1 / count))
 
-    def transform(self, sequence: Array) -> Iterator[Piece]:
+    def transform(self, sequence: Array) -> Iterator[CirclePiece]:
         """The generating function of `sequence`, in pieces that hold each point once.
 
         With size = P × L, the points k = r + P m share ξ_k^L. So the sequence folds into the L
@@ -63,15 +63,15 @@ class Circle:
         pieces = min(self.size // _SHORT_TRANSFORM, _MOST_PIECES)
         if pieces <= 1:
             damped = sequence * np.exp(-np.arange(len(sequence)) / self.count)
-            yield Piece(np.arange(half + 1), np.fft.rfft(damped, self.size))
+            yield CirclePiece(np.arange(half + 1), np.fft.rfft(damped, self.size))
             return
         for first in range(pieces // 2 + 1):
             values = np.fft.fft(self._folded(sequence, first, pieces))
             indices = np.arange(first, half + 1, pieces)
-            yield Piece(indices, values[: len(indices)])
+            yield CirclePiece(indices, values[: len(indices)])
             if 0 < first < pieces // 2:  # The rest mirror the points of another piece.
                 mirrored = np.arange(pieces - first, half + 1, pieces)
-                yield Piece(mirrored, values[len(indices) :][::-1].conj())
+                yield CirclePiece(mirrored, values[len(indices) :][::-1].conj())
 
     def _folded(self, sequence: Array, first: int, pieces: int) -> Array:
         length = self.size // pieces

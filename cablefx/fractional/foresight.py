@@ -31,7 +31,7 @@ _ROUNDING = 16 * np.finfo(float).eps
 _LEAST_LAG = 8
 
 
-def continued(samples: Array) -> Array:
+def tangent_half(samples: Array) -> Array:
     """The falling half of the data's tangent at t_n, from `samples` (lag, ...) at the `LAGS`.
 
     The slope is the gentler of two, and zero if they disagree, so an earlier jump gives none.
@@ -46,7 +46,7 @@ def continued(samples: Array) -> Array:
     return result
 
 
-def fitted(falling: Array, rising: Array) -> Array:
+def extrapolated_half(falling: Array, rising: Array) -> Array:
     """The next step's falling half, for the straight line that has this step's two halves.
 
     For a + b s they are a/2 + b/6 and a/2 + b/3, and the next falling half is a/2 + 2b/3.
@@ -97,7 +97,7 @@ def _surplus(
     expected = np.zeros(len(steps))
     expected[steps > 0] = _tangent_halves(function, step, steps[steps > 0].astype(float))
     dense = steps[follows_dense] - 1
-    expected[follows_dense] = fitted(integrals.falling[dense], integrals.rising[dense])
+    expected[follows_dense] = extrapolated_half(integrals.falling[dense], integrals.rising[dense])
     result: Array = np.nan_to_num(integrals.falling[steps], posinf=0, neginf=0) - expected
     return result
 
@@ -109,4 +109,4 @@ def _tangent_halves(function: OfTime, step: float, steps: Array) -> Array:
     least_lags = _LEAST_LAG * np.spacing(steps)
     lost = LAGS[0] < least_lags
     samples[0, lost] = function((steps[lost] - least_lags[lost]) * step)
-    return np.nan_to_num(continued(samples))
+    return np.nan_to_num(tangent_half(samples))

@@ -10,7 +10,7 @@ import numpy as np
 
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
-from cablefx.tables.sweeps import Sweep, reading_with, require_size
+from cablefx.tables.sweeps import RecordedSweep, reading_with, require_size
 
 SIGNATURES = (b"ABF ", b"ABF2")
 # pyabf reads all sweeps at once, into three times the file's size.
@@ -20,7 +20,7 @@ _SECONDS_IN_MICROSECOND = 1e-6
 
 
 @contextmanager
-def abf_sweeps(path: Path) -> Iterator[list[Sweep]]:
+def abf_sweeps(path: Path) -> Iterator[list[RecordedSweep]]:
     """Each recorded channel of each sweep. Both are numbered from 1."""
     size = path.stat().st_size
     if size > LARGEST_MB * 1e6:
@@ -33,7 +33,7 @@ def abf_sweeps(path: Path) -> Iterator[list[Sweep]]:
         if file.dataByteStart + _BYTES_A_SAMPLE * file.dataPointCount > size:
             raise ValueError("it ends before its last sample")
         yield [
-            Sweep(
+            RecordedSweep(
                 _names(file, sweep, channel),
                 file.adcUnits[channel].strip("\0 "),
                 partial(_read, file, sweep, channel),

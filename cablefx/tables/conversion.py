@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cablefx.support.errors import InputError, excerpt
-from cablefx.tables.remarks import Mention
+from cablefx.tables.remarks import UnitMention
 from cablefx.tables.table import Column
 from cablefx.tables.units import EXAMPLES, STANDARD, Quantity, Unit, unit_named
 
@@ -34,7 +34,7 @@ def file_unit(
     column: Column,
     quantity: Quantity,
     wanted: Quantity,
-    mentions: Sequence[Mention],
+    mentions: Sequence[UnitMention],
     notes: list[str],
 ) -> Unit | None:
     """The unit that the file gives for a column, if any.
@@ -95,7 +95,7 @@ def file_unit(
     return None
 
 
-def refuse_changes(said: Sequence[Mention], quantity: Quantity, unit: Unit | None) -> None:
+def refuse_changes(said: Sequence[UnitMention], quantity: Quantity, unit: Unit | None) -> None:
     """Refuse comments that state another unit than the column's, as when two files are joined."""
     for mention in said:
         other = unit_named(mention.written)

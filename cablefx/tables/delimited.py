@@ -11,7 +11,7 @@ from cablefx.support.errors import InputError
 from cablefx.tables.cells import GAP, NUMBER, blocks, is_blank, is_remark, read_columns, split
 from cablefx.tables.headings import label_columns
 from cablefx.tables.labels import Label, is_time_name
-from cablefx.tables.table import Column, Line, Table
+from cablefx.tables.table import Column, Line, ParsedTable
 
 TOO_FEW = "it needs two or more rows of numbers: a time and a value in each."
 ONE_COLUMN = "it has a single column of numbers. Add a time column before it."
@@ -26,7 +26,7 @@ COUNT = re.compile(r"\s*(\d{1,10})(?:[ \t]+(\d{1,4}))?\s*")
 AXON = re.compile(r'\s*"?ATF[\s,;"]+\d')
 
 
-def read_delimited(text: str) -> Table:
+def read_delimited(text: str) -> ParsedTable:
     """Read columns of numbers, with any titles, comments and headings above them."""
     sample = _sample(text)
     delimiter = _delimiter(sample)
@@ -48,14 +48,14 @@ def read_delimited(text: str) -> Table:
     if above and above[-1][1].startswith("label:"):
         columns[0].label = Label("t")
         columns[-1].label = Label(above[-1][1].removeprefix("label:").strip())
-        return Table(columns, above[:-1])
+        return ParsedTable(columns, above[:-1])
     remarks = label_columns(above, columns, delimiter)
     if delimiter == "," and not columns[1].label.text:
         _refuse_decimal_commas(sample, columns)
     if is_axon:
         _name_signals(remarks, columns, delimiter)
-        return Table(columns)  # Its records are about the acquisition, and not the columns.
-    return Table(columns, remarks, _later_remarks(text, start, headings))
+        return ParsedTable(columns)  # Its records are about the acquisition, and not the columns.
+    return ParsedTable(columns, remarks, _later_remarks(text, start, headings))
 
 
 def _later_remarks(text: str, start: int, headings: Collection[str]) -> list[Line]:

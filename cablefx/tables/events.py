@@ -14,9 +14,9 @@ from cablefx.tables.cells import check_cells, check_commas
 from cablefx.tables.columns import counts_rows
 from cablefx.tables.conversion import file_unit, refuse_changes
 from cablefx.tables.labels import LONGEST, Label
-from cablefx.tables.remarks import Mention, mentions
+from cablefx.tables.remarks import UnitMention, mentions
 from cablefx.tables.series import parse_table
-from cablefx.tables.table import Column, Line, Table
+from cablefx.tables.table import Column, Line, ParsedTable
 from cablefx.tables.units import Unit, is_foreign, unit_named
 
 LARGEST_MB = 10
@@ -184,7 +184,7 @@ def _refuse_other_measures(column: Column, remarks: Sequence[Line]) -> None:
             _refuse_intervals(f"line {number}", text)
 
 
-def _unit(column: Column, table: Table, notes: list[str]) -> Unit | None:
+def _unit(column: Column, table: ParsedTable, notes: list[str]) -> Unit | None:
     """Return the one unit of time that the heading and the comments name, if any."""
     label = column.label
     if label.named != "time" and _names(f"({_EVENTS}|clamp|protocol)", label.name):
@@ -197,7 +197,7 @@ def _unit(column: Column, table: Table, notes: list[str]) -> Unit | None:
     return unit
 
 
-def _bare_units(remarks: Sequence[Line]) -> Iterator[Mention]:
+def _bare_units(remarks: Sequence[Line]) -> Iterator[UnitMention]:
     """Find units such as that of "# spikes (s)", which with one column can only be the time's."""
     for number, text in remarks:
         label = Label(text.strip("#%/ "))
@@ -206,4 +206,4 @@ def _bare_units(remarks: Sequence[Line]) -> Iterator[Mention]:
         is_name = len(_words(label.name).split()) <= _NAME_WORDS
         is_other = is_name and (is_foreign(written) or written.casefold() == "samples")
         if (is_other or (unit and unit.quantity == "time")) and not re.search(r"\d", text):
-            yield Mention(number, written, "time", is_stated=True)
+            yield UnitMention(number, written, "time", is_stated=True)

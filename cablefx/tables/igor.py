@@ -8,7 +8,7 @@ import numpy as np
 from cablefx.support.errors import InputError, excerpt
 from cablefx.tables.cells import MOST_COLUMNS, read_columns
 from cablefx.tables.labels import Label
-from cablefx.tables.table import Column, Table
+from cablefx.tables.table import Column, ParsedTable
 
 _WAVES = re.compile(r"^[ \t]*WAVES((?:\s*/\w+(?:\s*=\s*(?:\([^)\n]*\)|\w+))?)*)(.*)", re.M | re.I)
 _BEGIN = re.compile(r"\s*BEGIN[ \t]*\n", re.I)
@@ -26,7 +26,7 @@ def is_igor(text: str) -> bool:
     return bool(re.match(r"\s*IGOR[ \t]*\n", text))
 
 
-def read_igor(text: str) -> Table:
+def read_igor(text: str) -> ParsedTable:
     """Read each wave, and each column of a matrix, as a column."""
     columns: list[Column] = []
     waves: dict[str, list[Column]] = {}
@@ -38,7 +38,7 @@ def read_igor(text: str) -> Table:
             for command in line.split(";"):
                 _set_scale(command.strip(), waves)
         if declared is None:
-            return Table(columns)
+            return ParsedTable(columns)
         begin = _BEGIN.match(text, declared.end())
         end = _END.search(text, begin.end() - 1) if begin else None
         if begin is None or end is None:

@@ -11,7 +11,7 @@ from cablefx.tables.cells import GAP, NUMBER, is_remark, parse_cells, read_colum
 from cablefx.tables.delimited import AXON, COUNT, check_count
 from cablefx.tables.headings import label_columns
 from cablefx.tables.labels import Label, bare, is_time_name
-from cablefx.tables.table import CellFormat, Column, Line, Table
+from cablefx.tables.table import CellFormat, Column, Line, ParsedTable
 from cablefx.tables.units import is_unit
 
 # Empty columns, quotes, and the brackets of a printed list.
@@ -25,7 +25,7 @@ _VECTOR_LABEL = "label:"
 _CURE = "Write one number on each line, with a decimal point."
 
 
-def read_list(text: str) -> Table | None:
+def read_list(text: str) -> ParsedTable | None:
     """Read one column or one row of numbers as one column. Return None if there are several."""
     if AXON.match(text):
         return None
@@ -55,7 +55,7 @@ def read_list(text: str) -> Table | None:
     column.label = _label(headings)
     # A comment below the last row speaks of the whole list, as one above the first does.
     among = [line for line in comments if rows and rows[0][0] < line[0] < rows[-1][0]]
-    return Table([column], sorted({*headings, *comments} - {*among}), among, notes)
+    return ParsedTable([column], sorted({*headings, *comments} - {*among}), among, notes)
 
 
 def _sorted_lines(text: str) -> tuple[list[Line], list[Line], list[Line]]:
@@ -93,7 +93,7 @@ def _is_row_under(heading: str, line: str) -> bool:
 
 def _beside_text(
     text: str, others: Sequence[Line], heading: str, rows: Sequence[Line]
-) -> Table | None:
+) -> ParsedTable | None:
     """Read a table with named columns, of which only one has numbers. Else return None."""
     first, row = rows[0] if rows else (0, "")
     for delimiter in ";\t|,":
@@ -104,7 +104,7 @@ def _beside_text(
             above = [(number, lines[number - 1]) for number, _ in others if number < first]
             later = [line for line in others if line[0] > first]
             if len(names) > 1 and columns:
-                return Table(columns, label_columns(above, columns, delimiter), later)
+                return ParsedTable(columns, label_columns(above, columns, delimiter), later)
     return None
 
 

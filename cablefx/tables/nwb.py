@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from cablefx.support.arrays import Array
-from cablefx.tables.sweeps import Sweep, reading_with, require_size
+from cablefx.tables.sweeps import RecordedSweep, reading_with, require_size
 
 SIGNATURES = (b"\x89HDF",)
 
 
 @contextmanager
-def nwb_sweeps(path: Path) -> Iterator[list[Sweep]]:
+def nwb_sweeps(path: Path) -> Iterator[list[RecordedSweep]]:
     """Each time series that has one number for each time. Only the chosen one is read."""
     with reading_with("pynwb", "an NWB 2 file") as pynwb, pynwb.NWBHDF5IO(str(path), "r") as file:
         found = {
@@ -31,7 +31,7 @@ def nwb_sweeps(path: Path) -> Iterator[list[Sweep]]:
             names = [series.name, place] if uses[series.name] == 1 else [place, series.name]
             if getattr(series, "sweep_number", None) is not None:
                 names.append(f"sweep {series.sweep_number}")
-            sweeps.append(Sweep(tuple(names), series.unit, partial(_read, series)))
+            sweeps.append(RecordedSweep(tuple(names), series.unit, partial(_read, series)))
         yield sweeps
 
 

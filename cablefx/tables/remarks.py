@@ -18,7 +18,7 @@ _SYMBOL = re.compile(r"(?<![\w/'])([fpnuμm]A|[uμm]V|[μm]s|seconds|(?:pico|mic
 
 
 @dataclass(frozen=True)
-class Mention:
+class UnitMention:
     """A unit in a line above the table. Unless `is_stated`, it may be about something else."""
 
     line: int
@@ -27,17 +27,17 @@ class Mention:
     is_stated: bool
 
 
-def mentions(remarks: Sequence[Line], wanted: Quantity) -> list[Mention]:
+def mentions(remarks: Sequence[Line], wanted: Quantity) -> list[UnitMention]:
     """The units that `remarks` speak of, for a table of `wanted` against time."""
     found = []
     for number, line in remarks:
         text = plain(line[:LONGEST]).strip(' \t#%/!;,"')
-        found += [Mention(number, *stated, True) for stated in _statements(text, wanted)]
+        found += [UnitMention(number, *stated, True) for stated in _statements(text, wanted)]
         for symbol in _SYMBOL.finditer(text):
             unit = unit_named(symbol[0])
             follows_number = re.search(r"\d[\s-]*$", text[: symbol.start()])
             if unit and not follows_number and re.match(_NO_NUMBER, text[symbol.end() :]):
-                found.append(Mention(number, symbol[0], unit.quantity, False))
+                found.append(UnitMention(number, symbol[0], unit.quantity, False))
     return found
 
 

@@ -15,7 +15,7 @@ from cablefx.tables.delimited import TOO_FEW, read_delimited
 from cablefx.tables.igor import is_igor, read_igor
 from cablefx.tables.lists import read_list
 from cablefx.tables.remarks import mentions
-from cablefx.tables.table import Column, Table
+from cablefx.tables.table import Column, ParsedTable
 from cablefx.tables.units import STANDARD, Quantity, Unit, unit_named
 
 LARGEST_MB = 100
@@ -53,7 +53,7 @@ class Series:
         return f"read as {time} and {value}"
 
 
-def parse_table(text: str, *, may_be_list: bool = False) -> Table:
+def parse_table(text: str, *, may_be_list: bool = False) -> ParsedTable:
     """Read the columns of a text file in any known format, before any is chosen or converted.
 
     With `may_be_list`, a single column or a single row of numbers is a table too.

@@ -22,7 +22,7 @@ _SECONDS = Unit("s", "time", 1e3)
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class RecordedSweep:
     """One signal during one sweep, not yet read.
 
     Attributes:
@@ -75,7 +75,7 @@ def require_size(samples: int) -> None:
 
 
 def series_from(
-    sweeps: Sequence[Sweep],
+    sweeps: Sequence[RecordedSweep],
     quantity: Quantity,
     *,
     column: str | int | None,
@@ -106,7 +106,9 @@ def series_from(
     )
 
 
-def _chosen(sweeps: Sequence[Sweep], quantity: Quantity, column: str | int | None) -> Sweep:
+def _chosen(
+    sweeps: Sequence[RecordedSweep], quantity: Quantity, column: str | int | None
+) -> RecordedSweep:
     if not sweeps:
         raise InputError("it holds no series of single numbers against time. Check the file.")
     found = list(sweeps)
@@ -129,12 +131,12 @@ def _folded(name: str) -> str:
     return "".join(name.casefold().replace("#", "").split())
 
 
-def _listed(sweeps: Sequence[Sweep]) -> str:
+def _listed(sweeps: Sequence[RecordedSweep]) -> str:
     more = f", ... ({len(sweeps):,} in all)" if len(sweeps) > _MOST_LISTED else ""
     return ", ".join(map(str, sweeps[:_MOST_LISTED])) + more
 
 
-def _unit(sweep: Sweep, quantity: Quantity, units: Sequence[str] | None) -> Unit | None:
+def _unit(sweep: RecordedSweep, quantity: Quantity, units: Sequence[str] | None) -> Unit | None:
     example = f'units = ["s", "{STANDARD[quantity]}"]'
     if units is None:
         if not sweep.holds(quantity):

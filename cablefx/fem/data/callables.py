@@ -66,7 +66,7 @@ def one_number(key: str, value: object, of_what: str) -> float:
 
 
 @dataclass(frozen=True)
-class OfTime:
+class PythonSignal:
     """A function of t, which need exist only on (0, `end`]. Elsewhere a failure gives NaN."""
 
     key: str

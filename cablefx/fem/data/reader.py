@@ -7,7 +7,7 @@ import numpy as np
 from cablefx.expressions.parse import parse
 from cablefx.expressions.separate import separate
 from cablefx.expressions.tree import ON_A_NEURON, ONE, ZERO, Node, number
-from cablefx.fem.data.callables import OfSpace, OfTime
+from cablefx.fem.data.callables import OfSpace, PythonSignal
 from cablefx.fem.data.functions import UNIFORM, ByRegion, Data, Profile, Signal, Written
 from cablefx.fem.data.ufl_profile import UflProfile
 from cablefx.geometry.domain import Domain, bounding_box
@@ -46,7 +46,7 @@ class Reader:
     def signal(self, key: str, given: GivenSignal) -> Signal:
         """A function of t alone."""
         if callable(given):
-            return Signal(key, OfTime(key, given, self.end), waveform=id(given))
+            return Signal(key, PythonSignal(key, given, self.end), waveform=id(given))
         return Signal.of(key, self.node(given))
 
     def profile(self, key: str, given: GivenProfile) -> Profile:

@@ -32,7 +32,7 @@ _WEIGHTED = _RULE.weights[:, None] * legendre.legvander(2 * _RULE.points - 1, DE
 _NODE_STRIDE = 3
 
 
-class Features:
+class ContourFeatures:
     """The features of some `pieces`, as (output, feature). With `keep` they are computed once."""
 
     def __init__(self, pieces: Pieces, contour: Contour, *, keep: bool) -> None:
@@ -50,7 +50,7 @@ class Features:
     def _kept(self) -> list[Array]:
         return list(self._computed())
 
-    def telling_outputs(self) -> Array:
+    def peak_outputs(self) -> Array:
         """Those at which the data are strongest, on each time scale."""
         peaks = []
         places = []

@@ -119,12 +119,12 @@ class _Averages:
         if not self._is_abrupt(step, self._miss(step)):  # This first test costs no assembly.
             return None
         samples = [self._signal.at((step - lag) * self._grid.tau) for lag in foresight.LAGS]
-        surplus: Array = _or_zero(self._halves(step)[0]) - foresight.continued(np.array(samples))
+        surplus: Array = _or_zero(self._halves(step)[0]) - foresight.tangent_half(np.array(samples))
         return surplus if self._is_abrupt(step, self._signal.magnitude(surplus)) else None
 
     def _miss(self, step: int) -> float:
         """How far the falling half is from what the step before foretells."""
-        expected = foresight.fitted(*self._halves(step - 1))
+        expected = foresight.extrapolated_half(*self._halves(step - 1))
         return self._signal.magnitude(self._halves(step)[0] - expected)
 
     def _is_abrupt(self, step: int, surplus: float) -> bool:

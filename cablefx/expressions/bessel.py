@@ -20,14 +20,14 @@ _NEARLY_ZERO = 1e-100
 
 
 def bessel(op: str, order: Array | float, x: Array) -> Array:
-    """The function `op`. It is NaN where it would be complex."""
+    """Evaluate the Bessel function named `op` at `x`. It is NaN where it would be complex."""
     import scipy.special
 
     return getattr(scipy.special, BESSEL[op])(order, x)
 
 
 def bessel_bounds(op: str, order: float, low: Array, high: Array) -> tuple[Array, Array]:
-    """The least and the greatest value between the arguments `low` and `high`, or wider bounds."""
+    """Bound the Bessel function named `op` for arguments between `low` and `high`."""
     is_entire = op in ("besselj", "besseli") and order.is_integer()
     if not is_entire:
         low = np.maximum(low, 0)

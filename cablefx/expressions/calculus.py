@@ -20,7 +20,7 @@ class NotDifferentiableError(InputError):
 
 
 def _with_slope(name: str, slope: Callable[..., sympy.Expr]) -> sympy.FunctionClass:
-    """A function of (constant, x), of which SymPy knows only the derivative by x.
+    """Make a SymPy function of (constant, x), of which only the derivative by x is known.
 
     Its own Bessel functions would not do: it turns J_ν(1 - x) into a product of complex factors.
     """

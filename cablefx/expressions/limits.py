@@ -34,7 +34,7 @@ _AMPLIFYING = frozenset({"/", "**", "sqrt", "log", "log2", "log10", "Gamma", "ga
 
 
 def limit_at_zero(node: Node, values: Values | None = None) -> Array:
-    """The value at t = 0, or the limit from the right where the formula is 0/0 or the like.
+    """Evaluate `node` at t = 0, or take its limit from the right where it is 0/0 or the like.
 
     Args:
         node: The expression.

@@ -78,7 +78,7 @@ def mittag_leffler_rate(z: Array, alpha: float, beta: float) -> Array:
 
 
 def _by_contour(z: Array, alpha: float, beta: float) -> Array:
-    """E at the non-zero arguments `z`, of shape (n,)."""
+    """Evaluate the Mittag-Leffler function by a contour integral, at non-zero `z` of shape (n,)."""
     values = np.empty(z.shape)
     if not z.size:
         return values
@@ -102,7 +102,7 @@ def _by_contour(z: Array, alpha: float, beta: float) -> Array:
 
 
 def _opening(pole_angles: Array) -> float:
-    """The rays' angle: far from every pole, and well inside the half plane where e^s decays."""
+    """Choose the angle of the contour's rays: far from every pole, and where e^s decays well."""
     candidates = np.linspace(0.7, 1, 13) * math.pi
     distances = np.abs(candidates[:, None] - pole_angles).min(axis=1)
     return float(candidates[distances.argmax()])
@@ -117,7 +117,7 @@ def _panels(start: float, end: float) -> tuple[Array, Array]:
 
 
 def _integral(z: Array, alpha: float, beta: float, radius: float, opening: float) -> Array:
-    """The keyhole's integral, from its upper half, in the variable log s."""
+    """Integrate along the keyhole contour, from its upper half, in the variable log s."""
     angles, arc_weights = _panels(0, opening)
     ray_end = radius + DECAY / -math.cos(opening)
     log_radii, ray_weights = _panels(math.log(radius), math.log(ray_end))

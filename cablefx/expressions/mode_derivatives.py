@@ -54,7 +54,7 @@ class ModeDerivative:
         )
 
     def __call__(self, times: Array) -> Array:
-        """The values at `times`, which are not negative."""
+        """Evaluate the fractional derivative at `times`, which are not negative."""
         values = np.zeros(times.shape)
         is_early = times <= self._unit
         with np.errstate(all="ignore"):
@@ -67,7 +67,7 @@ class ModeDerivative:
 
     @cached_property
     def at_zero(self) -> float:
-        """The limit at t = 0, which may be infinite."""
+        """The derivative's limit at t = 0, which may be infinite."""
         for power, coefficient in power_series(self._all_modes).items():
             if power + self._order:
                 exponent = derived_power(power, self._order)
@@ -114,7 +114,7 @@ def derived_power(power: float, order: float) -> float:
 
 
 def power_factor(power: float, order: float) -> float:
-    """D^(1-γ) t^p is this, Γ(p + 1)/Γ(p + γ), times t^(p + γ - 1)."""
+    """Return Γ(p + 1)/Γ(p + γ), the factor of t^(p + γ - 1) in D^(1-γ) t^p."""
     return math.gamma(power + 1) / math.gamma(power + order)
 
 

@@ -32,7 +32,7 @@ class Relaxation(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """t^power e^(rate t) times its `relaxations`."""
+    """The function t^power e^(rate t), times the Mittag-Leffler factors in `relaxations`."""
 
     power: float = 0.0
     rate: complex = 0j
@@ -114,7 +114,7 @@ def _gathered(terms: Iterable[tuple[float, complex]]) -> dict[float, complex]:
 
 
 def _without_mixed_hyperbolas(node: Node) -> Node:
-    """With sinh(x - t) and the like as exponentials, which separate."""
+    """Rewrite sinh(x - t) and the like in `node` as exponentials, which separate."""
     if not {"t"} < node.variables:
         return node
     args = tuple(map(_without_mixed_hyperbolas, node.args))
@@ -153,7 +153,7 @@ def _power(base: Modes, exponent: float) -> Modes:
 
 
 def _argument(node: Node) -> tuple[float, float, float]:
-    """The b, a and q of b + a t^q."""
+    """Return b, a and q, for an expression of the form b + a t^q."""
     modes = dict(_modes(node))
     shift = modes.pop(Mode(), 0).real
     mode, scale = modes.popitem() if modes else (Mode(1.0), 0)

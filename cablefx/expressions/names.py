@@ -26,7 +26,7 @@ class _Definition:
     variables: str = ""
 
     def words(self) -> set[str]:
-        """The names that it mentions."""
+        """The names that the definition's formula mentions."""
         if not isinstance(self.given, str):
             return set()
         return set(map(canonical_name, _NAME.findall(_SUPERSCRIPTS.sub(" ", self.given))))
@@ -35,7 +35,7 @@ class _Definition:
 def names_for(
     gamma: float, kappa: float, mu: object, parameters: Mapping[str, str | float]
 ) -> dict[str, Node]:
-    """The orders, μ where it is one formula, and the parameters, which may use each other."""
+    """Return the tree of each name: the orders, μ where it is one formula, and the parameters."""
     definitions = _definitions(mu, parameters)
     return _resolve(definitions, definitions, {"gamma": number(gamma), "kappa": number(kappa)})
 
@@ -67,7 +67,7 @@ def _definitions(mu: object, parameters: Mapping[str, str | float]) -> dict[str,
 def _resolve(
     wanted: Iterable[str], definitions: Mapping[str, _Definition], known: Mapping[str, Node]
 ) -> dict[str, Node]:
-    """`known`, with the `wanted` names and all that they use, each read after what it uses."""
+    """Add to `known` the trees of the `wanted` names and of all names that they use."""
     uses: dict[str, list[str]] = {}
     pending = list(wanted)
     for name in pending:  # The list grows as it is read.

@@ -108,7 +108,7 @@ def _product(links: list[tuple[bool, Node]]) -> Node:
 
 
 class _Reader:
-    """Translates the allowed kinds of syntax, and refuses all others."""
+    """Translates Python's syntax tree into an expression tree, and refuses what is not allowed."""
 
     def __init__(self, names: Mapping[str, Node]) -> None:
         self.names = names

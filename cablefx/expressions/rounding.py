@@ -33,7 +33,7 @@ class _Estimate(NamedTuple):
     error: Array
 
     def merged(self) -> tuple[Array, Array]:
-        """The value as one float, and its error."""
+        """Return the estimated value as one float, and its error."""
         value = self.whole + self.rest
         is_rounded = (self.whole != 0) & (self.rest != 0)
         return value, self.error + is_rounded * EPSILON * np.abs(value)
@@ -100,7 +100,7 @@ def _function(op: str, parts: list[_Estimate]) -> _Estimate:
 
 
 def _propagated(operation: Operation, operands: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """The result for (value, error) operands, and how far their errors can move it."""
+    """Apply `operation` to (value, error) pairs, and return the result with its error."""
     centres = [value for value, _ in operands]
     result = operation(*centres)
     is_exact_zero = (result == 0) & (centres[0] == 0)

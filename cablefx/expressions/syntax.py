@@ -46,7 +46,7 @@ def syntax_of(text: str) -> ast.expr:
 
 
 def too_deep() -> InputError:
-    """The refusal of a formula that is nested past the limit."""
+    """Make the error for a formula that is nested past the limit."""
     return InputError(f"it is nested too deeply (the limit is {DEEPEST} levels). Simplify it.")
 
 

@@ -30,25 +30,25 @@ class Node:
 
     @cached_property
     def variables(self) -> frozenset[str]:
-        """Which variables the value depends on."""
+        """The names of the variables that the expression depends on."""
         if not self.args:
             return frozenset() if self.op == "number" else frozenset([self.op])
         return frozenset().union(*(arg.variables for arg in self.args))
 
     @cached_property
     def size(self) -> int:
-        """The operations that one evaluation takes."""
+        """The number of operations that one evaluation takes."""
         return 1 + sum(arg.size for arg in self.args)
 
     def walk(self) -> Iterator["Node"]:
-        """Every node, inner ones first."""
+        """Yield every node of the expression, inner ones first."""
         for arg in self.args:
             yield from arg.walk()
         yield self
 
     @cached_property
     def has_switch(self) -> bool:
-        """Whether a comparison, `where`, `max` or the like occurs in it."""
+        """Whether a comparison, `where`, `max` or the like occurs in the expression."""
         return self.op in SWITCHES or any(arg.has_switch for arg in self.args)
 
     def evaluate(self, values: Values) -> Array:
@@ -72,7 +72,7 @@ class Node:
         return OPERATIONS[self.op](*operands)
 
     def switched(self, values: Values) -> tuple[Array, Array]:
-        """The value, and a mask of where it is held: constant nearby, not just passing through.
+        """Return the value, and a mask of where it is held: constant nearby, not passing through.
 
         A held zero is off. So max(0, t - 1)/sqrt(t - 1) is 0 before t = 1, while min(t, 1)/t at
         t = 0 stays undefined, and is left to its limit.
@@ -101,7 +101,7 @@ class Node:
 
 
 def _terms_cancel(terms: tuple[Node, ...], values: Values) -> Array:
-    """Where like terms are switched against each other, as in x - x*step(t)."""
+    """Mark where like terms are switched against each other, as in x - x*step(t)."""
     coefficients: dict[tuple[Node, ...], Array] = {}
     for term in terms:
         factors = term.args if term.op == "*" else (term,)
@@ -112,7 +112,7 @@ def _terms_cancel(terms: tuple[Node, ...], values: Values) -> Array:
 
 
 def number(value: float) -> Node:
-    """A constant."""
+    """Make the tree of a constant."""
     return Node("number", value=float(value))
 
 
@@ -134,7 +134,7 @@ def _folded(op: str, numbers: list[Node], value: float) -> Node:
 
 
 def apply(op: str, *args: Node) -> Node:
-    """An operation, worked out at once if its arguments are numbers."""
+    """Make the tree of an operation, which is worked out at once if its arguments are numbers."""
     node = Node(op, args)
     return node if node.variables else _folded(op, list(args), float(node.evaluate({})))
 
@@ -148,7 +148,7 @@ def _split_numbers(op: str, args: tuple[Node, ...]) -> tuple[list[Node], list[No
 
 
 def add(*terms: Node) -> Node:
-    """A flat sum with at most one number."""
+    """Make the tree of a sum, flat and with at most one number."""
     numbers, rest = _split_numbers("+", terms)
     constant = sum(part.value for part in numbers)
     if constant != 0 or not rest:
@@ -157,7 +157,7 @@ def add(*terms: Node) -> Node:
 
 
 def multiply(*factors: Node) -> Node:
-    """A flat product with at most one number, which comes first."""
+    """Make the tree of a product, flat and with at most one number, which comes first."""
     numbers, rest = _split_numbers("*", factors)
     constant = math.prod(part.value for part in numbers)
     if constant == 0:
@@ -168,7 +168,7 @@ def multiply(*factors: Node) -> Node:
 
 
 def negate(node: Node) -> Node:
-    """Minus `node`."""
+    """Make the tree of minus `node`."""
     return multiply(number(-1), node)
 
 

@@ -19,7 +19,7 @@ type OfUnknown = Callable[[Array, float], Array]
 
 
 def split_off_source(node: Node) -> tuple[Node, Node]:
-    """The terms with u and those without, also from within a constant multiple of a sum.
+    """Split a reaction into its terms with u and those without, also within a multiple of a sum.
 
     Other products stay whole, so that step(t - 1)*(1 - u) is exactly 0 at u = 1.
     """
@@ -53,7 +53,7 @@ def substituted(node: Node, u: Node) -> Node:
 
 
 def at_places(node: Node, places: Mapping[str, Array]) -> OfUnknown:
-    """The values for u and t at fixed `places`. Parts without u are computed only as t changes.
+    """Compile `node` to a function of u and t at fixed `places`. Parts without u are cached.
 
     What is undefined comes back as NaN, but at u = 0 a limit from above serves, as for u*log(u).
     The result is never u itself, but may be read-only.

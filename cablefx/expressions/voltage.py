@@ -52,12 +52,12 @@ def parse_with_voltage(text: str, names: Mapping[str, Node], variables: str = "v
 
 @dataclass(frozen=True, eq=False)
 class OfVoltage:
-    """A function of v.
+    """An expression in the voltage v, with the voltages at which a divisor in it vanishes.
 
     Attributes:
         removable: The voltages at which a divisor vanishes, and the function has a limit.
-        poles: Those at which it grows without bound.
-        jumps: The others.
+        poles: The voltages at which it grows without bound.
+        jumps: The voltages at which it has neither a limit nor a pole.
     """
 
     node: Node
@@ -73,7 +73,7 @@ class OfVoltage:
         return values
 
     def bridged(self, function: Callable[[Array], Array], v: Array) -> Array:
-        """The values of a `function` that has the same removable 0/0."""
+        """Evaluate `function` at `v`, with a straight line across each removable 0/0."""
         values = function(v)
         for centre in self.removable:
             is_near = np.abs(v - centre) < _GAP
@@ -85,7 +85,7 @@ class OfVoltage:
 
 @lru_cache(maxsize=256)
 def of_voltage(node: Node) -> OfVoltage:
-    """The function of an expression in v alone."""
+    """Make a function of an expression in v alone, and find its removable 0/0, poles and jumps."""
     removable = []
     poles = []
     jumps = []
@@ -112,7 +112,7 @@ def _values(node: Node, v: Array) -> Array:
 
 
 def _divisors(node: Node) -> Iterator[Node]:
-    """The parts at whose zeros the expression may be undefined."""
+    """Yield the parts of `node` at whose zeros it may be undefined."""
     for part in node.walk():
         if part.op in ("/", "log", "log2", "log10") and part.args[-1].variables:
             yield part.args[-1]
@@ -123,7 +123,7 @@ def _divisors(node: Node) -> Iterator[Node]:
 
 
 def _zeros(node: Node) -> list[float]:
-    """The isolated zeros, whether or not the sign changes there."""
+    """Find the voltages at which `node` has an isolated zero, whether or not its sign changes."""
     left = np.arange(-FARTHEST, FARTHEST, dtype=float)
     width = 1.0
     for level in range(_ROUNDS + 1):

@@ -43,7 +43,7 @@ _GOLDEN = 0.381966
 
 @dataclass(frozen=True, eq=False)
 class StepIntegrals:
-    """For each step n, the integrals over [n, n + 1] against the two hats that overlap there.
+    """A function's integrals over each step [n, n + 1], against the two hats that overlap there.
 
     Attributes:
         falling: Against the hat at n. NaN where the integral does not exist.
@@ -63,7 +63,7 @@ class StepIntegrals:
 
 
 def step_integrals(function: OfTime, step: float, count: int, breaks: Array) -> StepIntegrals:
-    """Integrate over `count` steps of length `step`.
+    """Integrate `function` against the hat functions, over `count` steps of length `step`.
 
     Panels end at the times in `breaks`, shrink towards t = 0, and are halved until two rules agree.
 
@@ -93,7 +93,7 @@ def step_integrals(function: OfTime, step: float, count: int, breaks: Array) -> 
 
 
 def staircase_integrals(function: OfTime, step: float, count: int, breaks: Array) -> StepIntegrals:
-    """The same for a function that is constant between its `breaks`: one value for each panel."""
+    """Integrate against the hat functions a `function` that is constant between its `breaks`."""
     halves = np.zeros((2, count))
     for edges in _edges(count, 1, breaks / step):
         middle = (edges[:-1] + edges[1:]) / 2

@@ -25,7 +25,7 @@ class CirclePiece:
     values: Array
 
     def at(self, wanted: Array) -> Array:
-        """The values at the `wanted` indices, or 0 at those of other pieces."""
+        """Return the generating function at the `wanted` indices, or 0 at those of other pieces."""
         places = np.searchsorted(self.indices, wanted).clip(max=len(self.indices) - 1)
         return np.where(self.indices[places] == wanted, self.values[places], 0)
 
@@ -97,7 +97,7 @@ class Circle:
         return result
 
     def graded(self, ratio: float, *, both_ends: bool) -> Array:
-        """Indices about `ratio` apart, crowding towards ξ = 1, and towards ξ = -1 if asked."""
+        """Choose indices of points about `ratio` apart, crowding to ξ = 1, and to -1 if asked."""
         half = self.size // 2
         reach = max(half // 2 if both_ends else half, 1)
         intervals = int(np.log(reach) / np.log(ratio)) + 1

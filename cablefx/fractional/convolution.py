@@ -1,4 +1,4 @@
-"""A formula applied to a whole sequence of numbers at once."""
+"""A convolution formula for a fractional derivative, applied to a whole sequence at once."""
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def convolve(kernel: Array, sequence: Array) -> Array:
 
 
 def _trimmed(values: Array) -> Array:
-    """Without the zeros at the end."""
+    """Return `values` without the zeros at their end."""
     return values[: len(values) - (values[::-1] != 0).argmax()]
 
 

@@ -59,7 +59,7 @@ def _exponential_sums(nodes: Array, coefficients: Array, count: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Target:
-    """One formula's least-squares problem.
+    """The least-squares problem of fitting one formula's old weights by exponentials.
 
     Attributes:
         index: The formula's place among all.
@@ -168,7 +168,7 @@ def _fits(
 
 
 def _candidates(formulas: Sequence[Formula], lag: int, count: int) -> Array:
-    """Nodes with geometrically spaced decay rates, wherever ω(ξ) has a branch cut."""
+    """Propose the exponentials' nodes, with geometric decay rates along each branch cut of ω(ξ)."""
     rate_count = int(_CANDIDATE_DENSITY * np.log(_FASTEST_RATE / _SLOWEST_DECAY * count))
     rates = np.geomspace(_SLOWEST_DECAY / count, _FASTEST_RATE, rate_count)
     positive = np.append(np.exp(-rates), [0.0, 1.0])

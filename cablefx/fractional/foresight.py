@@ -1,4 +1,4 @@
-"""What a hat average knows of the future.
+"""The part of a hat average that comes from the future, so that no jump shows before its time.
 
 The hat at t_n reaches to t_(n+1). For smooth data that is harmless: the past foretells the falling
 half to O(τ²). Where the data turn abruptly in [t_n, t_(n+1)) it does not, and the surplus must be
@@ -56,13 +56,13 @@ def extrapolated_half(falling: Array, rising: Array) -> Array:
 
 
 def is_abrupt(surplus: Array, earlier: Array, peak: float) -> Array:
-    """Whether a `surplus` is more than smooth data give, after the `earlier` ones."""
+    """Whether a step's `surplus` over its prediction is too large for smooth data."""
     result: Array = (surplus > _LARGE * peak) | (surplus > _SUDDEN * earlier + _FAINT * peak)
     return result
 
 
 def foresight(function: OfTime, step: float, integrals: StepIntegrals, breaks: Array) -> Sparse:
-    """What each step's average owes to an abrupt turn that is yet to come.
+    """Return the part of each step's hat average that comes from an abrupt turn after its time.
 
     Where the last falling half does not exist, the result there is minus its continuation.
     """
@@ -93,7 +93,7 @@ def foresight(function: OfTime, step: float, integrals: StepIntegrals, breaks: A
 def _surplus(
     function: OfTime, step: float, integrals: StepIntegrals, steps: Array, follows_dense: Array
 ) -> Array:
-    """The falling halves at some `steps`, less what the past foretells."""
+    """Return the integrals against the hats' falling halves at `steps`, less their predictions."""
     expected = np.zeros(len(steps))
     expected[steps > 0] = _tangent_halves(function, step, steps[steps > 0].astype(float))
     dense = steps[follows_dense] - 1

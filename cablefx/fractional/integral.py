@@ -69,7 +69,7 @@ class FractionalIntegral:
         self._within = _TO_COEFFICIENTS @ (of_legendre * (2 * _RULE.points) ** order)
 
     def __call__(self, times: Array) -> Array:
-        """The values at positive `times`, of shape (n,)."""
+        """Evaluate t^(-γ) I^γ h(t) at positive `times`, of shape (n,)."""
         fractions, octaves = np.frexp(times)
         values = np.empty(times.shape)
         with np.errstate(all="ignore"):

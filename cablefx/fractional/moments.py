@@ -1,4 +1,4 @@
-"""The integrals of `averages.py` for a vector that changes in time, one step at a time.
+"""Integrals of a time-dependent vector against the grid's hat functions, one step at a time.
 
 Each value costs an assembly, so the rules are short.
 """
@@ -32,7 +32,7 @@ def step_moments(
     breaks: Array,
     magnitude: Callable[[Array], float],
 ) -> tuple[Array, float]:
-    """Integrate over step `index`, with panels that end at the times in `breaks`.
+    """Integrate a vector against the two hat functions of step `index`, cutting at `breaks`.
 
     Args:
         function: The vector at a time.

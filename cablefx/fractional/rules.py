@@ -40,7 +40,7 @@ _DIVERGENT_RATIO = 1 - 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """∫ f ≈ weights · f(points)."""
+    """A quadrature rule on [0, 1]: ∫ f ≈ weights · f(points)."""
 
     points: Array
     weights: Array
@@ -78,7 +78,9 @@ def remainder_below(last: float, previous: float) -> float:
 
 
 def singular_part(function: OfTime, above: float, rule: Rule) -> tuple[float, float]:
-    """The integral below the graded panels, and its doubt, given the integral `above` them.
+    """Integrate `function` over [0, 2^-GRADED_PANELS], and return that with its uncertainty.
+
+    The result is refined only if it matters beside `above`, the integral over the rest.
 
     For one power of t the panels form a geometric series. With several powers the strongest must
     first prevail, so the panels go deeper, and the sums from two depths are compared.

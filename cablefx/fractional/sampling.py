@@ -24,12 +24,15 @@ _GOLDEN = 0.6180339887
 
 
 def sample_count(steps: int) -> int:
-    """How many times a long run is probed at."""
+    """Return at how many times the data of a run of `steps` steps are probed."""
     return min(_SAMPLES_PER_STEP * steps, _MOST_SAMPLES)
 
 
 def probing_times(end: float, steps: int, breaks: Array, least: int) -> Array:
-    """At least `least` irregular times, several to a step, and one between any two `breaks`."""
+    """Choose irregular times at which to probe data: several to a step, and at least `least`.
+
+    One lies between any two `breaks`.
+    """
     count = max(_SAMPLES_PER_STEP * steps, least)
     index = np.arange(min(count, _MOST_SAMPLES))
     # Irregular, because a regular grid can fall on the same phase of a wave each time.

@@ -30,7 +30,7 @@ _DIGITS = 30
 
 
 def merged(exponents: Iterable[float]) -> tuple[float, ...]:
-    """The distinct exponents that some formula needs, in ascending order."""
+    """Return the distinct starting exponents that some formula needs, in ascending order."""
     kept: list[float] = []
     for sigma in sorted(exponents):
         is_new = not kept or sigma - kept[-1] > _EQUAL

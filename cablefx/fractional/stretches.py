@@ -18,7 +18,7 @@ def stretches(count: int) -> Iterator[slice]:
 
 
 def numbers(stretch: slice) -> Array:
-    """The numbers of its steps."""
+    """Return the numbers of the steps in `stretch`, as an array."""
     return np.arange(stretch.start, stretch.stop)
 
 

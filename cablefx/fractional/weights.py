@@ -23,7 +23,7 @@ _SOLVES = 3
 
 
 class Factor(NamedTuple):
-    """(1 - node × ξ)^power. Unless it is a polynomial, its coefficients decay like node^k."""
+    """A factor (1 - node × ξ)^power of a generating function. Its terms decay like node^k."""
 
     node: np.longdouble
     power: np.longdouble
@@ -118,7 +118,7 @@ class Formula:
         return weights
 
     def _sums(self, count: int) -> Iterator[Array]:
-        """The partial sums of each stretch, after the one sum that precedes it."""
+        """Yield the weights' partial sums a stretch at a time, each after the sum before it."""
         if self.is_local:
             for stretch in stretches(count):
                 k = np.arange(stretch.start - 1, stretch.stop)

@@ -21,7 +21,7 @@ _SECONDS_IN_MICROSECOND = 1e-6
 
 @contextmanager
 def abf_sweeps(path: Path) -> Iterator[list[RecordedSweep]]:
-    """Each recorded channel of each sweep. Both are numbered from 1."""
+    """Open an Axon file, and give each recorded signal of each sweep. Both are numbered from 1."""
     size = path.stat().st_size
     if size > LARGEST_MB * 1e6:
         raise InputError(
@@ -59,7 +59,7 @@ def _read(file: Any, sweep: int, channel: int) -> tuple[Array, Array]:
 
 
 def _interval(file: Any) -> float:
-    """In s, from the header: pyabf's own times come from a rate that is cut to whole hertz."""
+    """Return the sampling interval in s. pyabf's own times use a rate cut to whole hertz."""
     if file.abfVersion["major"] == 1:
         microseconds = file._headerV1.fADCSampleInterval * file.channelCount
     else:

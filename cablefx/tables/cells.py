@@ -140,7 +140,7 @@ def _any_block(
     spellings: list[CellFormat],
     headings: Collection[str],
 ) -> tuple[Array, Array]:
-    """The same for a block with quotes, decimal commas, comments, words or gaps."""
+    """Return line numbers and values by (column, row), for a block with words, gaps or quotes."""
     numbers = [
         number
         for number, line in enumerate(lines, first)
@@ -157,7 +157,7 @@ def _any_block(
 
 
 def parse_cells(cells: Sequence[str], lines: Sequence[int], spelling: CellFormat) -> Array:
-    """The values of some cells of one column. How they are written goes into `spelling`."""
+    """Turn cells of one column into numbers, or NaN. How they are written goes into `spelling`."""
     joined = "\n".join(cells)
     spelling.has_points |= "." in joined
     if "," in joined and not spelling.has_decimal_commas:

@@ -21,10 +21,10 @@ _MOST_LISTED = 8
 def choose(
     columns: Sequence[Column], wanted: Quantity, given: str | int | None, notes: list[str]
 ) -> tuple[Column, Column]:
-    """The columns of the time and of the values.
+    """Choose a table's column of the time, and that of the values.
 
     Args:
-        columns: Those of the table.
+        columns: The table's columns.
         wanted: What the values are to be.
         given: The user's choice of the values: a name, or a number from 1.
         notes: Gets a warning for each choice that the file left open.
@@ -77,7 +77,7 @@ def _clocks(columns: Sequence[Column]) -> list[Column]:
 
 
 def _evident(columns: Sequence[Column], wanted: Quantity, notes: list[str]) -> Column:
-    """The one column that can hold `wanted`."""
+    """Return the one column that can hold `wanted`, or refuse the table if that is unclear."""
     if len(columns) == 1:
         return columns[0]
     if not columns:

@@ -72,7 +72,7 @@ def _later_remarks(text: str, start: int, headings: Collection[str]) -> list[Lin
 
 
 def _sample(text: str) -> list[str]:
-    """The last lines that are neither empty nor comments."""
+    """Return the last lines that are neither empty nor comments, from which to tell the layout."""
     size = 1 << 16
     while True:
         start = text.rfind("\n", 0, max(len(text) - size, 0)) + 1

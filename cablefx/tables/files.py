@@ -27,7 +27,7 @@ def read_series(
     convert_units: bool = False,
     allow_gaps: bool = False,
 ) -> Series:
-    """Read a file, whose content tells its format. The arguments are those of `parse_series`."""
+    """Read a quantity against time from a file of any format. See `parse_series` for the rest."""
     options: dict[str, Any] = {
         "column": column,
         "units": units,

@@ -80,7 +80,7 @@ class Label:
         return unit.quantity if unit else None if is_foreign(written) else named
 
     def marks(self, written: str) -> bool:
-        """Whether `written` stands where only a unit can."""
+        """Whether `written` stands in the heading where only a unit can, as in brackets."""
         marked = rf"([(\[{{</,]|\bin\b)\s*{re.escape(written)}(?!\w)"
         return written == self.unit or bool(re.search(marked, self.text))
 

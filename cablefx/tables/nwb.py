@@ -17,7 +17,7 @@ SIGNATURES = (b"\x89HDF",)
 
 @contextmanager
 def nwb_sweeps(path: Path) -> Iterator[list[RecordedSweep]]:
-    """Each time series that has one number for each time. Only the chosen one is read."""
+    """Open an NWB file, and give each series with one number for each time, not yet read."""
     with reading_with("pynwb", "an NWB 2 file") as pynwb, pynwb.NWBHDF5IO(str(path), "r") as file:
         found = {
             # The builder has the place in the file: root/acquisition/NAME.
@@ -36,7 +36,7 @@ def nwb_sweeps(path: Path) -> Iterator[list[RecordedSweep]]:
 
 
 def _read(series: Any) -> tuple[Array, Array]:
-    """The file's clock counts from the start of the experiment, and ours from the sweep's."""
+    """Read a series' times and values. The times count from the sweep's start."""
     require_size(len(series.data))
     values = np.asarray(series.data, dtype=float) * series.conversion + series.offset
     if series.timestamps is None:

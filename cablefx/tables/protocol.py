@@ -25,7 +25,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Protocol(Series):
-    """Straight lines between rows, and the last value after the last row.
+    """A table as a function of time: straight lines between rows, and then the last value.
 
     Before the first row a current is 0, and a voltage has its first value.
     """
@@ -42,7 +42,7 @@ class Protocol(Series):
 
     @property
     def peak(self) -> float:
-        """The value of the largest magnitude."""
+        """The table's value of the largest magnitude."""
         return float(max(self.values.max(), self.values.min(), key=abs))
 
     def describe(self) -> str:
@@ -52,7 +52,7 @@ class Protocol(Series):
         return f"{facts}, {self.reading}"
 
     def cautions(self, end: float) -> list[str]:
-        """Warnings for a run from t = 0 to `end`."""
+        """List the warnings about this table, for a run from t = 0 to `end`."""
         doubts = [*self.notes, *self._misfit(end), *self._odd_size(), *self._lost_rows()]
         cautions = [f"{self.name}: {doubt}" for doubt in doubts]
         last = self.values[-1]
@@ -103,7 +103,7 @@ class Protocol(Series):
         return [f"its peak, {self._level(self.peak)}, is unusual for a neuron. {origin}"]
 
     def _lost_rows(self) -> list[str]:
-        """Of rows that share a time, only the first and the last have any effect."""
+        """Warn of unused rows: of those that share a time, only the first and last count."""
         inner = np.flatnonzero(self.times[2:] == self.times[:-2]) + 1
         values = self.values
         lost = inner[(values[inner] != values[inner - 1]) & (values[inner] != values[inner + 1])]
@@ -123,7 +123,7 @@ def read_protocol(
     units: Sequence[str] | None = None,
     convert_units: bool = False,
 ) -> Protocol:
-    """Read a file. The other arguments are those of `parse_series`."""
+    """Read a protocol from a file. The other arguments are those of `parse_series`."""
     series = read_series(path, quantity, column=column, units=units, convert_units=convert_units)
     return Protocol(**vars(series), name=path.name)
 

@@ -23,12 +23,12 @@ LARGEST_MB = 100
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Finite values at times that never fall, and how they were read.
+    """A quantity's finite values at times that never fall, and how the file was read.
 
     Attributes:
         times: In ms if `is_converted`, else as in the file.
         values: In nA or mV if `is_converted`, else as in the file.
-        units: Those of the file's times and values. None where nothing says.
+        units: The units of the file's times and values. None where nothing says.
         column: The column of the values, where the file has more than two.
         notes: What the user should beware of, each without the file's name.
     """
@@ -80,7 +80,7 @@ def parse_series(
         text: Delimited text, an Axon Text File, Igor Text or a NEURON vector file.
         quantity: "current" or "voltage".
         column: The name of the values' column, or its number from 1.
-        units: Those of the time and the values, as in ("s", "pA"). They override the file's.
+        units: The units of the time and the values, as in ("s", "pA"), in place of the file's.
         convert_units: Whether to convert to ms and nA or mV, as a neuron needs. `units` imply it.
         allow_gaps: Whether to leave out rows whose value is empty or NaN, and not refuse them.
     """
@@ -137,6 +137,6 @@ def parse_series(
 
 
 def _marked_unit(column: Column, quantity: Quantity) -> Unit | None:
-    """A unit that the label surely gives."""
+    """Return the unit in a column's heading, unless it could be a name."""
     written = column.label.written_unit(quantity)
     return None if column.label.could_be_name(written) else unit_named(written)

@@ -39,14 +39,14 @@ class RecordedSweep:
         return f"{excerpt(self.names[0])} ({self.unit[:20]})"
 
     def holds(self, quantity: Quantity) -> bool:
-        """Whether its unit is one of `quantity`."""
+        """Whether the sweep's unit is one of `quantity`."""
         unit = unit_named(self.unit)
         return unit is not None and unit.quantity == quantity
 
 
 @contextmanager
 def reading_with(library: str, kind: str) -> Iterator[Any]:
-    """Give an optional library, and turn its failures into a message about a file of this kind."""
+    """Import an optional `library`, and turn its failures into a message about a `kind` of file."""
     try:
         # They warn of versions and metadata, and may change how NumPy prints.
         with warnings.catch_warnings(action="ignore"), np.printoptions():
@@ -67,7 +67,7 @@ def reading_with(library: str, kind: str) -> Iterator[Any]:
 
 
 def require_size(samples: int) -> None:
-    """Refuse a sweep before it is read."""
+    """Refuse a sweep that has too many `samples`, before it is read."""
     if samples > MOST_SAMPLES:
         raise InputError(
             f"the sweep has {samples:,} samples, past the limit of {MOST_SAMPLES:,}. Export a part."

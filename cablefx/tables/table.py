@@ -31,7 +31,7 @@ class CellFormat:
 
 @dataclass(eq=False)
 class Column:
-    """One column.
+    """One column of a table: its numbers, its heading, and how its cells are written.
 
     Attributes:
         number: Its place in the file, from 1.
@@ -54,11 +54,11 @@ class Column:
 
 @dataclass(frozen=True)
 class ParsedTable:
-    """What a file holds.
+    """The columns and the comments of a text file, before any column is chosen or converted.
 
     Attributes:
-        columns: Those that are not empty.
-        remarks: The lines above them that are no headings.
+        columns: The columns that are not empty.
+        remarks: The lines above the numbers that are no headings.
         later_remarks: The comments among and below the rows.
         notes: A warning for each choice that the layout left open.
     """

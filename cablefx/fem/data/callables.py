@@ -35,7 +35,7 @@ def blaming(key: str) -> Iterator[None]:
 
 
 def _elementwise(at_all: Callable[[], object], at_one: Callable[[int], float], count: int) -> Array:
-    """The values for `count` entries: from one call if that agrees with single ones."""
+    """Evaluate a user's function at `count` entries, in one call if single calls agree with it."""
     values = agreeing_values(at_all, at_one, count)
     return np.array([at_one(index) for index in range(count)]) if values is None else values
 
@@ -58,7 +58,7 @@ def agreeing_values(
 
 
 def one_number(key: str, value: object, of_what: str) -> float:
-    """What a function returned for one entry, which must be a real number."""
+    """Convert what a user's function returned for one entry to a float, or refuse it."""
     array = np.asarray(float(value) if isinstance(value, Real) else value)
     if array.size != 1 or array.dtype.kind not in "biuf":
         raise InputError(f"{key}: the function must return one real value for each {of_what}.")
@@ -67,14 +67,14 @@ def one_number(key: str, value: object, of_what: str) -> float:
 
 @dataclass(frozen=True)
 class PythonSignal:
-    """A function of t, which need exist only on (0, `end`]. Elsewhere a failure gives NaN."""
+    """A user's function of t, which need exist only on (0, `end`]. Elsewhere failures give NaN."""
 
     key: str
     function: Callable[..., object]
     end: float
 
     def __call__(self, times: Array) -> Array:
-        """The values at `times`."""
+        """Evaluate the user's function at `times`."""
         values = np.full(times.shape, np.nan)
         inside = (times > 0) & (times <= self.end)
         with blaming(self.key):
@@ -101,7 +101,7 @@ class PythonSignal:
 
 @dataclass(frozen=True)
 class OfSpace:
-    """A function of x with shape (3, n); and of t as well, up to `end`, if that is given."""
+    """A user's function of x with shape (3, n); and of t as well, up to `end`, if that is given."""
 
     key: str
     function: Callable[..., object]
@@ -109,18 +109,18 @@ class OfSpace:
     end: float | None = None
 
     def tried_on(self, domain: Domain) -> "OfSpace":
-        """The same, after a call on all ranks, which then agree if the function cannot serve."""
+        """Call the function once on all ranks, so that they refuse it together. Return self."""
         corners = domain.mesh.geometry.x[domain.mesh.geometry.dofmaps[0][:_TRIAL_CELLS]]
         with together(self.comm), blaming(self.key), np.errstate(all="ignore"):
             self._values(corners.mean(axis=1).T, (self.end or 0) / 2)
         return self
 
     def __call__(self, sites: Sites, t: float = 0.0) -> Array:
-        """The values at `sites`."""
+        """Evaluate the user's function at `sites` and the time `t`."""
         return self.at_points(sites.x, t)
 
     def at_points(self, x: Array, t: float) -> Array:
-        """The values at points (axis, ...)."""
+        """Evaluate the user's function at points `x`, of shape (axis, ...), and the time `t`."""
         try:
             with blaming(self.key):
                 return self._values(x.reshape(3, -1), t).reshape(x.shape[1:])
@@ -142,7 +142,7 @@ class OfSpace:
         return _elementwise(*self._calls(x, t), x.shape[1]) if x.size else np.zeros(0)
 
     def _calls(self, x: Array, t: float) -> tuple[Callable[[], object], Callable[[int], float]]:
-        """A call for all the points, and one for a single point."""
+        """Return two ways to call the user's function: for all the points, and for one by index."""
         time = () if self.end is None else (t,)
         count = x.shape[1]
 
@@ -170,7 +170,7 @@ class OfSpace:
 
 
 class _Untouchable:
-    """Stands in for x. Any use of it fails."""
+    """Stands in for x, to show whether a function uses it. Any use fails."""
 
     def __array__(self, *_: object, **__: object) -> Array:
         raise TypeError

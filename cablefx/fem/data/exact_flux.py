@@ -23,7 +23,7 @@ _POINTWISE_DEGREE = 2
 
 
 def exact_flux(inputs: Inputs, coefficients: Coefficients, part: BoundaryPart) -> Data:
-    """The data for `gradient = "exact"`. They have values only inside the part's facets."""
+    """Make the boundary data for `gradient = "exact"`, with values only on the part's facets."""
     space = inputs.space
     given = inputs.problem.exact
     if not isinstance(given, float | str):

@@ -25,7 +25,7 @@ _LARGEST_FACTOR = 1e30
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The same reference points in several cells.
+    """Points at which data are evaluated: the same reference points in each of several cells.
 
     Attributes:
         x: Their coordinates, as (axis, cell, point). There are always three axes.
@@ -41,7 +41,7 @@ class Sites:
     medium: Medium
 
     def subset(self, keep: Array) -> "Sites":
-        """The sites in some of the cells."""
+        """Return the sites in the cells that `keep` selects."""
         return replace(self, x=self.x[:, keep], cells=self.cells[keep], labels=self.labels[keep])
 
     def full(self, values: Array) -> Array:
@@ -59,12 +59,12 @@ type Peaks = Callable[[float, Array], Array]
 
 @dataclass(frozen=True)
 class Written:
-    """A profile given by an expression, which may also depend on t."""
+    """A function of space given by an expression, which may also depend on t."""
 
     node: Node
 
     def __call__(self, sites: Sites, t: float = 0.0) -> Array:
-        """The values at `sites`."""
+        """Evaluate the expression at `sites` and the time `t`."""
         place = dict(zip("xyz", sites.x, strict=True))
         if self.node.variables & ON_A_NEURON.keys():
             place |= sites.medium.variables(sites.cells, sites.reference)
@@ -78,12 +78,12 @@ UNIFORM = Written(ONE)
 
 @dataclass(frozen=True, eq=False)
 class ByRegion:
-    """A profile for each set of cell labels."""
+    """A function of space that is given piecewise, by a profile for each set of cell labels."""
 
     parts: tuple[tuple[Array, Profile], ...]
 
     def __call__(self, sites: Sites) -> Array:
-        """The values at `sites`."""
+        """Evaluate each region's profile at its own `sites`. Other cells get 0."""
         values = np.zeros(sites.x.shape[1:])
         for labels, profile in self.parts:
             inside = np.isin(sites.labels, labels)
@@ -92,7 +92,7 @@ class ByRegion:
 
 
 def constant_value(profile: Profile) -> float | None:
-    """The value of a profile that is the same everywhere."""
+    """Return the value of a profile that is the same everywhere, and else None."""
     if isinstance(profile, ByRegion):
         values = {constant_value(part) for _, part in profile.parts}
         return values.pop() if len(values) == 1 else None
@@ -102,14 +102,17 @@ def constant_value(profile: Profile) -> float | None:
 
 
 def profile_key(profile: Profile) -> Hashable:
-    """Equal for equal expressions. Functions and UFL can change unseen, so theirs equals none."""
+    """Return a key that is equal for equal expressions, and unique for a function or UFL.
+
+    Those two can change unseen, so nothing made from them may be reused.
+    """
     if isinstance(profile, ByRegion):
         return tuple((labels.tobytes(), profile_key(part)) for labels, part in profile.parts)
     return profile if isinstance(profile, Written) else object()
 
 
 def no_times(*_: object) -> Array:
-    """For a function whose breaks or peaks are not known."""
+    """Return no times, as the breaks or the peaks of a function for which they are not known."""
     return np.zeros(0)
 
 
@@ -139,7 +142,7 @@ class Landmarks:
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """A function of time.
+    """A function of time, with what is known of its jumps, kinks and peaks.
 
     Attributes:
         key: Its key in a case file.
@@ -191,14 +194,14 @@ class Signal:
         return Landmarks(breaks, self.peaks(end, breaks)).before(end)
 
     def at_zero(self) -> float:
-        """The value at t = 0, or its limit where the formula is 0/0."""
+        """Return the signal's value at t = 0, or its limit where the formula is 0/0."""
         if self.limit:
             return float(self.limit())
         at_zero, nearby = self.values(np.array([0.0, _NEARLY_ZERO]))
         return float(nearby if np.isnan(at_zero) else at_zero)
 
     def at(self, t: float) -> float:
-        """The value at one time."""
+        """Return the signal's value at the time `t`."""
         return float(self.values(np.array([t]))[0]) if t else self.at_zero()
 
     def change(self) -> "Signal":
@@ -252,7 +255,7 @@ class Data:
         return Landmarks(breaks, peaks).before(end)
 
     def __call__(self, sites: Sites, t: float = 0.0) -> Array:
-        """The values at `sites`."""
+        """Evaluate the data at `sites` and the time `t`."""
         total = self.inseparable(sites, t) if self.inseparable else np.zeros(())
         for signal, profile in self.terms:
             total = total + signal.at(t) * profile(sites)

@@ -27,7 +27,7 @@ _UNMOVED = 1e-9
 
 
 class Inputs:
-    """What the builders of loads read from. Each method takes the key to name in messages.
+    """A problem's data and locations, read on its space. Methods take the key for messages.
 
     Args:
         rest: The value from which the system measures u.
@@ -50,7 +50,7 @@ class Inputs:
         return None if given is None else self.from_rest(self.read.data("model.exact", given))
 
     def level(self, key: str, given: GivenData) -> Data:
-        """Data that are values of u, measured from rest. "exact" takes the exact solution."""
+        """Read data that are values of u, and measure them from rest. "exact" is the solution."""
         if not (isinstance(given, str) and given == "exact"):
             return self.from_rest(self.read.data(key, given))
         if self.exact is None:
@@ -65,7 +65,7 @@ class Inputs:
         return replace(data, terms=(*data.terms, offset))
 
     def resolved(self, data: Data, entities: Entities | None = None) -> Data:
-        """The same data, after a warning if they are too thin for the cells or the `entities`."""
+        """Return `data`, after a warning if they are too thin for the cells or the `entities`."""
         self.remarks.warn(thin.data_notes(self.space, data, self.read.end, entities))
         return data
 
@@ -86,14 +86,14 @@ class Inputs:
         return Functional(rows[is_kept], weights[is_kept])
 
     def point_vector(self, key: str, location: Location) -> Array:
-        """The same, on all of this rank's unknowns."""
+        """Return the shape functions' values at a location, as a vector of this rank's unknowns."""
         point = self.point(key, location)
         vector = np.zeros(self.space.owned)
         vector[point.rows] = point.weights
         return vector
 
     def waveform(self, key: str, electrode: Electrode) -> Data:
-        """What a stimulus or a clamp imposes, from its formula or from its file."""
+        """Read what a stimulus or a clamp imposes, from its formula or from its file."""
         full_key = f"{key}.{electrode.quantity}"
         if electrode.file is None:
             signal = self.read.signal(full_key, getattr(electrode, electrode.quantity))

@@ -22,7 +22,7 @@ _SAMPLED_TIMES = 4097
 
 
 class Reader:
-    """Reads the validated values of one problem, for a run up to `end`.
+    """Turns one problem's validated values into functions, for a run up to `end`.
 
     Attributes:
         variables_used: Which variables the expressions so far depend on.
@@ -44,13 +44,13 @@ class Reader:
         return node
 
     def signal(self, key: str, given: GivenSignal) -> Signal:
-        """A function of t alone."""
+        """Read the value of `key` as a function of t alone."""
         if callable(given):
             return Signal(key, PythonSignal(key, given, self.end), waveform=id(given))
         return Signal.of(key, self.node(given))
 
     def profile(self, key: str, given: GivenProfile) -> Profile:
-        """A function of space alone."""
+        """Read the value of `key` as a function of space alone."""
         if isinstance(given, Mapping):
             return self._by_region(key, given)
         if is_ufl(given):
@@ -60,7 +60,7 @@ class Reader:
         return Written(self.node(given))
 
     def data(self, key: str, given: GivenData) -> Data:
-        """A function of space and time, separated as far as possible."""
+        """Read the value of `key` as a function of space and time, separated as far as possible."""
         if isinstance(given, tuple):
             pairs = ((self.signal(key, time), self.profile(key, space)) for time, space in given)
             return Data(key, tuple(pairs))
@@ -79,7 +79,7 @@ class Reader:
         return Data(key, inseparable=of_both.tried_on(self.domain))
 
     def separated(self, key: str, node: Node) -> Data:
-        """The data of an expression's tree."""
+        """Split an expression into products of a signal and a profile, and an inseparable rest."""
         pairs, remainder = separate(node, self._is_moderate)
         terms = tuple((Signal.of(key, time), Written(space)) for time, space in pairs)
         if remainder == ZERO:

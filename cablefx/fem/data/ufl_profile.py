@@ -12,7 +12,7 @@ from cablefx.support.errors import InputError
 
 
 class UflProfile:
-    """Compiles on first use at each set of reference points, which all ranks do together."""
+    """A function of space in UFL. All ranks compile it together, for each set of points."""
 
     def __init__(self, key: str, domain: Domain, expression: ufl.core.expr.Expr) -> None:
         self._mesh = domain.mesh
@@ -25,7 +25,7 @@ class UflProfile:
         self._compiled: dict[bytes, fem.Expression] = {}
 
     def __call__(self, sites: Sites) -> Array:
-        """The values at `sites`."""
+        """Evaluate the UFL expression at `sites`."""
         points = sites.reference.tobytes()
         if points not in self._compiled:
             source = (self._expression, sites.reference)

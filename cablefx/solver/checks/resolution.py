@@ -56,7 +56,7 @@ def _signal_fault(signal: Signal, timeline: Timeline) -> str | None:
 
 
 def _early_jump(breaks: Array, timeline: Timeline) -> str | None:
-    """The steps that starting weights couple all see each other's data."""
+    """Warn of a break within the first steps, which starting weights solve together."""
     grid = timeline.grid
     early = breaks[(breaks > grid.tau) & (breaks <= timeline.coupled * grid.tau)]
     if not len(early):
@@ -68,12 +68,12 @@ def _early_jump(breaks: Array, timeline: Timeline) -> str | None:
 
 
 def _sampled_grids(grid: TimeGrid) -> list[Array]:
-    """The steps, and the times between them: a narrow pulse that one hits, the other misses."""
+    """Return the steps' times and their midpoints. A narrow pulse hits at most one of the two."""
     return [grid.times[1:], grid.times[1:] - grid.tau / 2][: grid.steps]
 
 
 def _varying_fault(system: System, load: VaryingLoad, timeline: Timeline) -> str | None:
-    """Follow the data in time at a few of this rank's nodes."""
+    """Say how inseparable data outrun the steps at a few of this rank's nodes, if they do."""
     grid = timeline.grid
     function = load.data.inseparable
     x = system.space.x[load.rows]
@@ -102,7 +102,7 @@ def _varying_fault(system: System, load: VaryingLoad, timeline: Timeline) -> str
 def _python_fault(
     function: OfSpace, points: Array, grids: list[Array], timeline: Timeline
 ) -> str | None:
-    """Such a function takes one time in each call, so all points share the calls."""
+    """Say how a Python function of x and t outruns the steps. All `points` share each call."""
     grid = timeline.grid
     times = sampling.probing_times(grid.end, grid.steps, np.zeros(0), _POINT_SAMPLES)
     every = np.unique(np.concatenate([times, *grids]))

@@ -26,7 +26,7 @@ _ALLOWANCE = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Contour:
-    """The nodes in the upper half-plane.
+    """The quadrature nodes of the inversion's hyperbola, in the upper half-plane.
 
     Attributes:
         nodes, weights: The z_k and W_k, from slow to fast.
@@ -43,7 +43,10 @@ class Contour:
 
     @staticmethod
     def of(gap: float, accuracy: float) -> "Contour":
-        """The terms fall like 1/(δ z) at least, which decides where the sum ends."""
+        """Make the contour for data whose shortest last piece is `gap`, as a share of the run.
+
+        The terms fall like 1/(δ z) at least, which decides where the sum ends.
+        """
         digits = -math.log(accuracy)
         spacing = 2 * math.pi * _STRIP / (digits + _ALLOWANCE)
         count = math.ceil(math.log(2 * digits / (gap * accuracy)) / spacing)
@@ -54,11 +57,11 @@ class Contour:
 
     @property
     def points(self) -> Array:
-        """Where H is needed: at σ, and then at the nodes."""
+        """The points at which the transfer function is needed: σ, and then the nodes."""
         return np.append(_POLE, self.nodes)
 
     def mixing(self, degree: int) -> Array:
-        """C as (feature, point), with w = features @ Im(C @ H), for data of some `degree`."""
+        """Return C as (feature, point), with response = features @ Im(C @ H), for this `degree`."""
         slow = self.slow
         nodes = self.nodes
         weights = self.weights
@@ -77,7 +80,7 @@ class Contour:
         return table
 
     def mixing_for_currents(self, degree: int) -> Array:
-        """The same for an H that may grow like z, as a capacitance's does.
+        """Return `mixing` for a transfer function that may grow like z, as a capacitance's does.
 
         It inverts H/z, and differentiates the features: y_k' = z_k y_k + c.
         """

@@ -1,4 +1,4 @@
-"""The signals of all signals at some output times, as the contour sees them."""
+"""The signals that drive a problem, in the form that the inverse Laplace transform needs."""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,14 +18,14 @@ _SPREAD_OUTPUTS = 64
 
 
 def pieces_of(signal: Signal, outputs: Array, accuracy: float) -> Pieces:
-    """A signal as polynomial pieces."""
+    """Approximate a signal by polynomial pieces that end at its landmarks and at the `outputs`."""
     cuts = signal.landmarks(float(outputs[-1]), len(outputs)).times
     degree = 0 if signal.is_staircase or signal.is_constant else 1 if signal.is_polyline else None
     return approximate(Waveform(signal.key, signal.values, cuts, degree), outputs, accuracy)
 
 
 class Drive:
-    """All that the inversion needs of the data. `accuracy` is that of the contour.
+    """A contour of some `accuracy`, with the features of each driving signal at every output.
 
     Attributes:
         frequencies: The points s at which the transfer function is needed.
@@ -58,7 +58,7 @@ class Drive:
             yield parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def inverse(self, transfers: Array, *, are_currents: bool = False) -> Array:
-        """Θ, so that features @ Θ are the quantities whose `transfers` are given.
+        """Return the matrix Θ for which features @ Θ are the quantities with these `transfers`.
 
         Args:
             transfers: As (point, quantity, signal), for signals in their `units`.

@@ -1,6 +1,6 @@
-"""What the contour needs to know of one waveform at each output. `contour.py` defines it.
+"""The numbers of one waveform that the inverse Laplace transform combines at each output.
 
-The features depend on the data alone, and on neither the mesh nor the orders.
+`contour.py` defines these features. They depend on the data alone, not on the mesh or the orders.
 """
 
 import math
@@ -33,7 +33,7 @@ _NODE_STRIDE = 3
 
 
 class ContourFeatures:
-    """The features of some `pieces`, as (output, feature). With `keep` they are computed once."""
+    """A waveform's features for a contour, as (output, feature). `keep` caches them."""
 
     def __init__(self, pieces: Pieces, contour: Contour, *, keep: bool) -> None:
         self.pieces = pieces
@@ -43,7 +43,7 @@ class ContourFeatures:
         self._nodes = contour.nodes[: contour.slow]
 
     def chunks(self) -> Iterator[Array]:
-        """The rows in order, `OUTPUTS_PER_CHUNK` at a time."""
+        """Yield the features of all outputs in order, `OUTPUTS_PER_CHUNK` rows at a time."""
         return iter(self._kept) if self._keep else self._computed()
 
     @cached_property
@@ -51,7 +51,7 @@ class ContourFeatures:
         return list(self._computed())
 
     def peak_outputs(self) -> Array:
-        """Those at which the data are strongest, on each time scale."""
+        """Return the indices of the outputs where the data peak on each time scale."""
         peaks = []
         places = []
         for number, chunk in enumerate(self.chunks()):
@@ -63,7 +63,7 @@ class ContourFeatures:
         return np.unique(np.take_along_axis(np.array(places), np.argmax(peaks, axis=0)[None], 0))
 
     def at(self, outputs: Array) -> Array:
-        """The rows of some ascending `outputs`."""
+        """Return the features at some ascending `outputs`, as (output, feature)."""
         numbers, rows = np.divmod(outputs, OUTPUTS_PER_CHUNK)
         return np.vstack([chunk[rows[numbers == k]] for k, chunk in enumerate(self.chunks())])
 
@@ -96,7 +96,7 @@ class ContourFeatures:
             first = last[-1] + 1
 
     def _derivatives(self, last: Array) -> Array:
-        """c^(m)(t⁻) δ^m, as (output, m)."""
+        """Return the data's scaled derivatives c^(m)(t⁻) δ^m at the outputs, as (output, m)."""
         pieces = self.pieces
         count = pieces.degree + 1
         ratios = self._contour.gap * self._end / (pieces.edges[last + 1] - pieces.edges[last])

@@ -63,7 +63,7 @@ class Waveform:
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """On [edges[p], edges[p + 1]] the function is `unit` × Σ_n coefficients[p, n] P_n.
+    """A piecewise polynomial: `unit` × Σ_n coefficients[p, n] P_n on [edges[p], edges[p + 1]].
 
     Attributes:
         last: For each output, the piece that ends there.
@@ -79,7 +79,7 @@ class Pieces:
 
     @property
     def degree(self) -> int:
-        """The highest that any piece needs."""
+        """The highest polynomial degree that any piece needs."""
         return int(self.coefficients.shape[1]) - 1
 
     @property
@@ -90,7 +90,7 @@ class Pieces:
 
 @np.errstate(all="ignore")
 def approximate(waveform: Waveform, outputs: Array, accuracy: float) -> Pieces:
-    """Halve pieces until each is within `accuracy` of its own size, or of the function's mean.
+    """Fit polynomial pieces to a waveform, each within `accuracy` of its size or of the mean.
 
     Args:
         outputs: Ascending times, all above 0.
@@ -126,7 +126,7 @@ def _first_edges(waveform: Waveform, outputs: Array) -> Array:
 
 
 def _exactly(waveform: Waveform, edges: Array, degree: int) -> Array:
-    """The coefficients of a staircase, or of straight lines."""
+    """Return the Legendre coefficients of a waveform that is constant or straight on each piece."""
     points = gauss(degree + 1).points
     values = _sampled(waveform, edges[:-1] + np.diff(edges) * points[:, None])
     slopes = (values[1:] - values[:1]) / (2 * np.diff(points)[:, None])
@@ -172,7 +172,7 @@ class _Fit:
         return _Fit(left, right, coefficients.T, size, defect, noise)
 
     def beyond(self, accuracy: float, mean: float) -> Array:
-        """Which pieces miss by more than is allowed."""
+        """Mark the pieces whose error is more than `accuracy` and rounding allow."""
         result: Array = ~(self.defect <= accuracy * (self.size + mean) + self.noise)
         return result
 
@@ -184,7 +184,7 @@ class _Fit:
 
 
 def _refined(waveform: Waveform, edges: Array, accuracy: float) -> tuple[Array, Array, float]:
-    """The final edges, the coefficients, and the integral of what they may miss."""
+    """Halve pieces until they fit. Return edges, coefficients, and the integral of their error."""
     widths = np.diff(edges)
     scattered = edges[:-1] + widths * _RULE.points[2]  # Periodic data may vanish at each middle.
     mean = float(np.abs(_sampled(waveform, scattered)) @ (widths / edges[-1]))
@@ -222,7 +222,7 @@ def _refined(waveform: Waveform, edges: Array, accuracy: float) -> tuple[Array, 
 
 
 def _innermost(waveform: Waveform, length: float, mean: float) -> tuple[float, float]:
-    """The mean value below the pieces that halve from `length` to 0, and its integral's doubt."""
+    """Return the waveform's mean on the tiny first piece at t = 0, and its integral's doubt."""
     integral, doubt = singular_part(
         lambda s: waveform.values(s * length), mean * _SAME_TIME, _NEAR_ZERO
     )

@@ -23,7 +23,7 @@ _MOST_BREAKS = 50
 
 @dataclass(frozen=True, order=True)
 class Jump:
-    """The data of `key` jump `wait` before the `output`."""
+    """A jump in the data of `key`, which comes the time `wait` before the time `output`."""
 
     wait: float
     output: float
@@ -31,7 +31,7 @@ class Jump:
 
 
 def nearest_jump(system: System, grid: TimeGrid) -> Jump:
-    """The start itself counts as a jump."""
+    """Find the jump in any data that comes closest before an output. The start counts as one."""
     size = partial(largest, system.space.comm)
     jumps = [Jump(grid.tau, grid.tau, "model.initial")]
     for signal in dict.fromkeys(load.signal for load in system.loads):
@@ -49,7 +49,7 @@ def _first_jump(
     size: Callable[[Array], float],
     grid: TimeGrid,
 ) -> list[Jump]:
-    """The closest of the `breaks` that is a jump, if any is."""
+    """Return the jump among `breaks` that is closest before an output. Kinks do not count."""
     breaks = breaks[(breaks > 0) & (breaks < grid.end)]
     outputs = grid.times[grid.times.searchsorted(breaks)]
     waits = outputs - breaks

@@ -24,19 +24,19 @@ _SIZE_SAMPLES = (0.13, 0.37, 0.61, 1.0)
 
 
 class Averaged(Start):
-    """Needs no starting weights. The recursion begins at step 0."""
+    """The start that averages data over the steps, and so needs no starting weights."""
 
     name = "averaged"
     samples_data = False
 
     def starting_weights(self, formulas: Sequence[Formula], count: int) -> Array:
-        """An empty array: no step is singled out."""
+        """Return no starting weights, as an array of shape (formula, step, 0)."""
         return np.zeros((len(formulas), count, 0))
 
     def on_grid(
         self, signal: Signal, grid: TimeGrid, remarks: Remarks, *, is_differentiated: bool
     ) -> OnGrid:
-        """The averages. Those of a constant are 1/2, 1, 1, and so on."""
+        """Average a signal against each step's hat function. The constant 1 gives 1/2, 1, 1, ..."""
         count = grid.steps + 1
         if signal.is_constant:
             return OnGrid(signal.at_zero() * np.append(0.5, np.ones(grid.steps)))
@@ -58,7 +58,7 @@ class Averaged(Start):
         return OnGrid(grid.finite(signal.key, integrals.averages()), foreseen)
 
     def follow(self, signal: VectorSignal, grid: TimeGrid, remarks: Remarks) -> Follower:
-        """The averages, by short rules."""
+        """Return an object that averages a time-dependent vector, one step at a time."""
         return _Averages(signal, grid, remarks)
 
 
@@ -76,7 +76,7 @@ def _judge_singularity(key: str, integral: float, doubt: float, remarks: Remarks
 
 
 class _Averages:
-    """Each step's integrals are the `falling` half of its own hat, and the `rising` of the next."""
+    """The hat averages of a vector. A step holds one hat's falling half, and the next's rising."""
 
     def __init__(self, signal: VectorSignal, grid: TimeGrid, remarks: Remarks) -> None:
         self._signal = signal
@@ -96,7 +96,7 @@ class _Averages:
             return step_moments(signal.at, self._grid.tau, step, signal.breaks, signal.magnitude)
 
     def _halves(self, step: int) -> Array:
-        """The falling and the rising half over a step. Those of the steps nearby are kept."""
+        """Return a step's integrals against the falling and the rising hat, from a cache."""
         if step not in self._recent:
             reach = foresight.LOOK_BACK + 1
             self._recent = {n: kept for n, kept in self._recent.items() if abs(n - step) <= reach}
@@ -115,7 +115,7 @@ class _Averages:
         return self._surplus(step) if 0 < step < self._grid.steps else None
 
     def _surplus(self, step: int) -> Array | None:
-        """What the falling half owes to an abrupt turn, if there is one."""
+        """Return the part of a step's average that comes from an abrupt turn after it, if any."""
         if not self._is_abrupt(step, self._miss(step)):  # This first test costs no assembly.
             return None
         samples = [self._signal.at((step - lag) * self._grid.tau) for lag in foresight.LAGS]
@@ -123,7 +123,7 @@ class _Averages:
         return surplus if self._is_abrupt(step, self._signal.magnitude(surplus)) else None
 
     def _miss(self, step: int) -> float:
-        """How far the falling half is from what the step before foretells."""
+        """Measure how far a step's falling half is from what the step before predicts."""
         expected = foresight.extrapolated_half(*self._halves(step - 1))
         return self._signal.magnitude(self._halves(step)[0] - expected)
 

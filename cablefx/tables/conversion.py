@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cablefx.support.errors import InputError, excerpt
-from cablefx.tables.remarks import UnitMention
+from cablefx.tables.mentions import UnitMention
 from cablefx.tables.table import Column
 from cablefx.tables.units import EXAMPLES, STANDARD, Quantity, Unit, unit_named
 

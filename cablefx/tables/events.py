@@ -14,7 +14,7 @@ from cablefx.tables.cells import check_cells, check_commas
 from cablefx.tables.columns import counts_rows
 from cablefx.tables.conversion import file_unit, refuse_changes
 from cablefx.tables.labels import LONGEST, Label
-from cablefx.tables.remarks import UnitMention, mentions
+from cablefx.tables.mentions import UnitMention, mentions
 from cablefx.tables.series import parse_table
 from cablefx.tables.table import Column, Line, ParsedTable
 from cablefx.tables.units import Unit, is_foreign, unit_named

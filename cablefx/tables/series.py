@@ -14,7 +14,7 @@ from cablefx.tables.conversion import file_unit, given_units, refuse_changes
 from cablefx.tables.delimited import TOO_FEW, read_delimited
 from cablefx.tables.igor import is_igor, read_igor
 from cablefx.tables.lists import read_list
-from cablefx.tables.remarks import mentions
+from cablefx.tables.mentions import mentions
 from cablefx.tables.table import Column, ParsedTable
 from cablefx.tables.units import STANDARD, Quantity, Unit, unit_named
 

@@ -141,7 +141,7 @@ def test_a_complete_basis_responds_like_the_full_space():
     system, kernels = case.system, case.timeline.derivatives.kernels
     full = EngineBuilder(system, case.timeline, case.case.settings, case.remarks).planned().space
     basis = Basis(np.delete(np.eye(7), system.fixed, axis=0), 0.0)
-    reduced = ReducedSpace(system.space.comm, basis, gather(system, kernels), kernels)
+    reduced = ReducedSpace(system.space.comm, basis, gather(system.terms, kernels), kernels)
     loads = np.random.default_rng(1).normal(size=(2, 7))
     responses = [s.respond(s.restrict(loads)) for s in (full, reduced)]
     np.testing.assert_allclose(reduced.expand(responses[1]), responses[0], rtol=0, atol=1e-14)

@@ -14,9 +14,9 @@ import numpy as np
 import cablefx
 from benchmarks.measure import cpu_seconds, in_turns, report
 from benchmarks.neuron_cases import CELL
-from cablefx.solver.local.spikes import spike_times
 from cablefx.solver.preparation import prepare
 from cablefx.solver.runs import completed, start
+from cablefx.solver.traces.spikes import spike_times
 from cablefx.support.threads import one_thread
 
 END = 50.0  # ms

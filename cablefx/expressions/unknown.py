@@ -38,13 +38,13 @@ def split_off_source(node: Node) -> tuple[Node, Node]:
     return node, ZERO
 
 
-def substituted(node: Node, u: Node) -> Node:
-    """`node` with an expression in place of u, in a form that separates where it can."""
-    if "u" not in node.variables:
+def substituted(node: Node, value: Node, variable: str = "u") -> Node:
+    """`node` with an expression in place of a `variable`, in a form that separates where it can."""
+    if variable not in node.variables:
         return node
     if not node.args:
-        return u
-    args = [substituted(arg, u) for arg in node.args]
+        return value
+    args = [substituted(arg, value, variable) for arg in node.args]
     if node.op in ("+", "*"):
         return (add if node.op == "+" else multiply)(*args)
     if args[0].op == "+" and (power := _whole_power(node)) and 0 < power <= _HIGHEST_SEPARATED:

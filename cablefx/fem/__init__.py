@@ -1,4 +1,4 @@
-"""Finite elements: a problem becomes a `System` of three matrices and their loads."""
+"""Finite elements: the space, the matrices and the loads of a problem."""
 
 from cablefx.support.stack import load_dolfinx
 

@@ -14,10 +14,10 @@ from cablefx.output.restart import checkpoint, identity
 from cablefx.output.summary import Summary
 from cablefx.output.traces import TraceFile
 from cablefx.solver.run import Run
-from cablefx.solver.state import Facts
 from cablefx.solver.traces.errors import L2_ERROR
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import on_root
+from cablefx.support.state import Facts
 
 
 def file_names(case: Case) -> list[str]:

@@ -27,9 +27,9 @@ from cablefx.output.summary import Summary, summarise
 from cablefx.solver.preparation import DiscreteCase, prepare
 from cablefx.solver.run import Run
 from cablefx.solver.runs import start
-from cablefx.solver.state import Facts
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError, at
+from cablefx.support.state import Facts
 from cablefx.support.stopwatch import Stopwatch
 
 

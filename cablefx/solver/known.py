@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cablefx.fem.system import Functional, System
-from cablefx.solver.grid import TimeGrid
+from cablefx.assembly.system import System
+from cablefx.fem.data.time_grid import TimeGrid
+from cablefx.fem.functional import Functional
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import Comm, summed
 

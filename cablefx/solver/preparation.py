@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from cablefx.fem.assembly import assemble
+from cablefx.assembly.assemble import assemble
+from cablefx.assembly.system import System
 from cablefx.fem.cache import reuse
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fem.space import Space
-from cablefx.fem.system import System
 from cablefx.model.case import Case
 from cablefx.model.equation import Material
 from cablefx.solver.checks.resolution import resolution_notes
 from cablefx.solver.checks.rounding import rounding_notes
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.starts.choice import choose_start
 from cablefx.solver.stepping.timeline import Timeline, lay_out
 from cablefx.support.remarks import Remarks
@@ -54,7 +54,7 @@ def assembled(case: Case, space: Space | None = None) -> DiscreteCase:
     problem = case.problem
     remarks = Remarks()
     parts = assemble(problem, space or reuse.space_of(problem), case.scheme.end, remarks)
-    return DiscreteCase(case, parts.system, parts.material, parts.measure, remarks)
+    return DiscreteCase(case, parts.system, parts.inputs.material, parts.measure, remarks)
 
 
 def prepare(case: Case, space: Space | None = None) -> DiscreteCase:

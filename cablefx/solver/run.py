@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.solver.engines.plan import Plan
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.preparation import DiscreteCase
-from cablefx.solver.state import Facts, Saved, Stored, Vectors
 from cablefx.support.arrays import Array
+from cablefx.support.state import Facts, Saved, Stored, Vectors
 
 # Besides its own vectors, a checkpoint has seven that identify the mesh, and w.
 OTHER_SAVED_VECTORS = 8

@@ -5,8 +5,8 @@ from cablefx.solver.engines.kept import KeptBases
 from cablefx.solver.engines.plan import needs_stepping
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import Run
-from cablefx.solver.state import Saved
 from cablefx.solver.stepping.simulation import Simulation
+from cablefx.support.state import Saved
 
 # Each takes twenty vectors or so, and a basis holds 600.
 _MOST_INDEPENDENT_LOADS = 40

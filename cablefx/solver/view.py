@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from cablefx.fem.functional import Functional
 from cablefx.fem.norms.l2 import ErrorNorm, SeparatedNorm
-from cablefx.fem.system import Functional
 from cablefx.linalg.orthonormal import OrthonormalSet
 from cablefx.solver.known import Functionals, KnownPart
 from cablefx.support.arrays import Array

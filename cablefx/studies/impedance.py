@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cablefx.assembly.assemble import assemble
+from cablefx.assembly.system import System
 from cablefx.expressions.tree import ONE
-from cablefx.fem.assembly import assemble
 from cablefx.fem.cache import reuse
 from cablefx.fem.data.functions import Signal
-from cablefx.fem.data.inputs import Inputs
-from cablefx.fem.data.reader import Reader
-from cablefx.fem.system import Load, System
+from cablefx.fem.loads.load import Load
 from cablefx.fem.terms import index_of
 from cablefx.linalg.solver import Options
 from cablefx.model.case import Case
@@ -156,13 +155,14 @@ def _system_and_load(problem: Equation, end: float, remarks: Remarks) -> tuple[S
     # Their places stay, since a neuron's mesh has nodes there.
     silent = tuple(Stimulus(at=stimulus.at, current=0.0) for stimulus in problem.stimuli)
     space = reuse.space_of(problem)
-    system = assemble(replace(problem, stimuli=silent), space, end, remarks).system
-    if system.local.key:
+    parts = assemble(replace(problem, stimuli=silent), space, end, remarks)
+    system = parts.system
+    if system.mechanisms:
         raise InputError(
-            f"{system.local.key}: an impedance is that of a linear, passive problem. Remove this "
-            "key, or run the case with a small sinusoidal current."
+            f"{system.mechanisms[0].key}: an impedance is that of a linear, passive problem. "
+            "Remove this key, or run the case with a small sinusoidal current."
         )
-    inputs = Inputs(problem, space, Reader(space.domain, problem.names(), end), 0.0, remarks)
+    inputs = parts.inputs
     vector = inputs.point_vector("stimulus[0].at", problem.stimuli[0].at)
     vector[system.fixed] = 0
     if largest(space.comm, vector) < _HELD:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.system import Load, System
+from cablefx.assembly.system import System
+from cablefx.fem.loads.load import Load
 from cablefx.linalg.solver import Options
 from cablefx.reduction.many_poles import Convergence, ShiftedSystems
 from cablefx.reduction.projection import MASS, STIFFNESS

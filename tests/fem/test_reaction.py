@@ -8,7 +8,7 @@ import pytest
 from helpers import CABLE, MESHES, changed, probes, refusal, solve, succeed, write
 
 import cablefx
-from cablefx.fem.assembly import assemble
+from cablefx.assembly.assemble import assemble
 from cablefx.fem.cache import reuse
 from cablefx.model.case import tables
 from cablefx.model.meshes import Shape
@@ -43,18 +43,18 @@ def system_of(problem):
 def test_values_and_slopes(given, value, slope):
     found = system(given)
     x = found.space.x[:, 0]
-    np.testing.assert_allclose(found.local.reaction.value(U, 0.0), value(x), rtol=1e-12)
-    np.testing.assert_allclose(found.local.reaction.slope(U, 0.0), slope(x), rtol=1e-6)
+    np.testing.assert_allclose(found.reaction.value(U, 0.0), value(x), rtol=1e-12)
+    np.testing.assert_allclose(found.reaction.derivative(U, 0.0), slope(x), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("given", "limit"), [("u*log(u)", 0), ("(exp(t*u) - 1)/u", 1.5)])
 def test_a_limit_serves_at_zero(given, limit):
-    assert system(given).local.reaction.value(np.zeros(5), 1.5) == pytest.approx(limit)
+    assert system(given).reaction.value(np.zeros(5), 1.5) == pytest.approx(limit)
 
 
 def test_terms_without_u_are_ordinary_sources():
     source = "t^-0.5 + pulse(t, 0.31, 0.32)*x"
-    assert system(source).local.key is None
+    assert not system(source).mechanisms
     apart = solve(CABLE, model={"reaction": "-u^3", "source": f"2*({source})"})
     joined = solve(CABLE, model={"reaction": f"2*({source} - u^3/2)"})
     np.testing.assert_allclose(joined.probes["p"], apart.probes["p"], atol=1e-10)
@@ -95,7 +95,7 @@ def test_on_a_neuron_it_is_a_current_per_area_in_the_voltage():
 def test_each_region_gets_its_own_area():
     def current(**keys):
         found = system_of(cablefx.Neuron(MESHES / "branched-cell.swc", gamma=1, **keys))
-        if reaction := found.local.reaction:
+        if reaction := found.reaction:
             return (reaction.mass @ reaction.value(np.full(found.space.owned, 3.0), 0.0)).sum()
         return found.load_vectors().sum()
 

@@ -13,6 +13,8 @@ from scipy.special import exprel
 import cablefx
 from cablefx.case.changes import changed
 from cablefx.case.keys import value_of
+from cablefx.fem.data.time_grid import TimeGrid
+from cablefx.mechanisms.interface import Step
 from cablefx.model.case import tables
 from cablefx.model.channels import Gate
 from cablefx.solver.preparation import assembled
@@ -25,8 +27,8 @@ def with_gate(gate, reversal=0):
     return {"x": {"conductance": 0.01, "reversal": reversal, "gates": {"m": gate}}}
 
 
-def local_of(case):
-    return assembled(cablefx.load(write(case))).system.local
+def mechanisms_of(case):
+    return assembled(cablefx.load(write(case))).system.mechanisms
 
 
 @pytest.mark.parametrize(
@@ -118,20 +120,22 @@ def test_a_plain_mesh_has_neither():
 
 
 def test_conductances_are_integrals_over_the_membrane():
-    (soma,) = local_of(cell(BALL_AND_STICK, **leak({"soma": 0.5}))).channels
-    assert soma.conductances.sum() == pytest.approx(0.5e-2 * 4 * np.pi * 8**2)
+    (soma,) = mechanisms_of(cell(BALL_AND_STICK, **leak({"soma": 0.5})))
+    assert soma.conductance.sum() == pytest.approx(0.5e-2 * 4 * np.pi * 8**2)
     density = leak("where(distance > 123.4, 1e-5*distance*radius, 0)")
-    (far,) = local_of(cell(CYLINDER, membrane={"spines": 1.5}, **density)).channels
-    assert far.conductances.sum() == pytest.approx(1.5e-7 * np.pi * (600**2 - 123.4**2), rel=1e-9)
+    (far,) = mechanisms_of(cell(CYLINDER, membrane={"spines": 1.5}, **density))
+    assert far.conductance.sum() == pytest.approx(1.5e-7 * np.pi * (600**2 - 123.4**2), rel=1e-9)
 
 
 def test_a_synapse_has_its_own_node_and_reads_its_limits():
     given = {"at": [123.456, 0, 0], "reversal": 0, "conductance": "(1 - exp(-t))/t*v/(exp(v) - 1)"}
     system = assembled(cablefx.load(write(cell(CYLINDER, synapse=[given])))).system
-    (synapse,) = system.local.synapses
-    assert system.space.x[synapse.row, 0] == pytest.approx([123.456])
-    assert synapse.conductance(0.0, 0.0) == pytest.approx(1)
-    assert synapse.conductance(2.0, 0.0) == pytest.approx((1 - np.exp(-2)) / 2)
+    (synapse,) = system.mechanisms
+    assert system.space.x[synapse.rows, 0] == pytest.approx([123.456])
+    synapse.start(system.settled, TimeGrid(2.0, 1), 0)
+    for step, expected in enumerate([1, (1 - np.exp(-2)) / 2]):
+        synapse.advance(Step(step, 2.0 * step, None, np.zeros(system.space.owned)))
+        assert synapse.conductance == pytest.approx([expected])
 
 
 def test_keys_can_be_read_and_changed():

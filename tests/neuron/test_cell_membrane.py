@@ -9,7 +9,7 @@ from helpers import refusal, solve
 from scipy.integrate import solve_ivp
 
 import cablefx
-from cablefx.fem.assembly import assemble
+from cablefx.assembly.assemble import assemble
 from cablefx.fem.cache import reuse
 from cablefx.neuron.reconstruction import interpret
 from cablefx.neuron.swc import parse_swc
@@ -77,7 +77,7 @@ def test_spines_scale_both_matrices_and_are_assembled_once():
     assert leak.factor == pytest.approx(1 / 20)
     assert mass.matrix.petsc.getRowSum().sum() == pytest.approx(2e-5 * 1200 * np.pi)
     assert done.measure == pytest.approx(1200 * np.pi)
-    assert (done.material.reference_time, warnings) == (20, "")
+    assert (done.inputs.material.reference_time, warnings) == (20, "")
     assert assembled(**keys)[0].system.mass is done.system.mass
     other, _ = assembled(**keys | {"parameters": {"a": 600}})
     total = other.system.terms[0].matrix.petsc.getRowSum().sum()
@@ -93,7 +93,7 @@ def test_a_jump_is_placed_exactly(spines):
 
 def test_reference_time_is_capacitance_over_leak():
     done, _ = assembled(membrane={"rm": "30000/(1 + distance/600)"})
-    assert done.material.reference_time == pytest.approx(20)
+    assert done.inputs.material.reference_time == pytest.approx(20)
 
 
 def test_distance_is_from_the_middle_of_the_soma():

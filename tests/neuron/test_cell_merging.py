@@ -14,8 +14,8 @@ from scipy.integrate import quad
 from worker import stopping_after
 
 import cablefx
+from cablefx.assembly.assemble import assemble
 from cablefx.fem import quadrature
-from cablefx.fem.assembly import assemble
 from cablefx.fem.cache import reuse
 from cablefx.fem.space import Space
 from cablefx.geometry.refine import refine

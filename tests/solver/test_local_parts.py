@@ -9,10 +9,10 @@ from scipy.integrate import solve_ivp
 from scipy.special import exprel
 
 from benchmarks.spikes_against_neuron import CHANNELS
-from cablefx.fem.local import Events
-from cablefx.solver.grid import TimeGrid
-from cablefx.solver.local.spikes import spike_times
-from cablefx.solver.local.synapses import EventTrains
+from cablefx.fem.data.time_grid import TimeGrid
+from cablefx.mechanisms.interface import Step
+from cablefx.mechanisms.synapses.conductances import EventSynapses, EventTrain
+from cablefx.solver.traces.spikes import spike_times
 
 SOMA = {
     "model": {"gamma": 1},
@@ -25,22 +25,29 @@ SOMA = {
 
 
 def conductances(events, grid, first=0):
-    trains = EventTrains([events], grid, first)
-    return np.array([trains.at(step)[0] for step in range(first, grid.steps + 1)])
+    synapses = EventSynapses(
+        "synapse[0]", [EventTrain(np.zeros(1, int), 0.0, *events)], has_memory=False
+    )
+    synapses.start(np.zeros(1), grid, first)
+    found = []
+    for step in range(first, grid.steps + 1):
+        synapses.advance(Step(step, step * grid.tau, None, None))
+        found.append(-synapses.slope(np.zeros(1), 0)[0])
+    return np.array(found)
 
 
 @pytest.mark.parametrize("time", [1.0, 1.03, 1.099])
 @pytest.mark.parametrize(("rise", "charge"), [(0, 2.0), (2, 2 * np.e), (1, 4.0)])
 def test_an_event_delivers_its_charge_and_nothing_early(time, rise, charge):
     grid = TimeGrid(80, 800)
-    values = conductances(Events(np.array([time]), 1.0, rise, 2.0), grid)
+    values = conductances((np.array([time]), 1.0, rise, 2.0), grid)
     assert not values[:11].any()
     assert values.sum() * grid.tau == pytest.approx(charge, rel=2e-6, abs=0)
 
 
 def test_synapses_follow_from_the_step_alone():
     grid = TimeGrid(10, 100)
-    events = Events(np.array([-1, 0, 2.95, 3.0, 3.01, 20]), 0.5, 0.3, 3.0)
+    events = (np.array([-1, 0, 2.95, 3.0, 3.01, 20]), 0.5, 0.3, 3.0)
     whole = conductances(events, grid)
     for first in (1, 30, 31, 32):
         np.testing.assert_allclose(conductances(events, grid, first), whole[first:], rtol=1e-12)

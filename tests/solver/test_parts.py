@@ -8,12 +8,12 @@ from helpers import CABLE, changed, write
 from references import weights_by_series
 
 import cablefx
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.weights import BDF2, Formula
 from cablefx.reduction.basis import Basis
 from cablefx.solver.engines.engine import EngineBuilder
 from cablefx.solver.engines.plan import choose
 from cablefx.solver.engines.reduced_space import ReducedSpace
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.pencil import gather
 from cablefx.solver.preparation import prepare
 from cablefx.solver.stepping.derivatives import Derivatives

@@ -3,19 +3,22 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
 from cablefx.expressions.tree import number
+from cablefx.fem import forms, quadrature
 from cablefx.fem.checks import thin
-from cablefx.fem.data.functions import UNIFORM, Data, Signal
+from cablefx.fem.data.functions import UNIFORM, Data, Profile, Signal, Sites, constant_value
 from cablefx.fem.data.reader import Reader
+from cablefx.fem.functional import Functional
 from cablefx.fem.space import Entities, Space
-from cablefx.fem.system import Functional
 from cablefx.geometry.domain import Location
+from cablefx.linalg.matrix import Matrix
 from cablefx.model.conditions import Electrode
 from cablefx.model.data import GivenData
-from cablefx.model.equation import Equation
+from cablefx.model.equation import Equation, Material
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at
 from cablefx.support.parallel import from_root
@@ -30,16 +33,25 @@ class Inputs:
     """A problem's data and locations, read on its space. Methods take the key for messages.
 
     Args:
-        rest: The value from which the system measures u.
+        material: The coefficients, with the resting value from which the system measures u.
+        mass: M.
     """
 
     def __init__(
-        self, problem: Equation, space: Space, read: Reader, rest: float, remarks: Remarks
+        self,
+        problem: Equation,
+        space: Space,
+        read: Reader,
+        material: Material,
+        mass: Matrix,
+        remarks: Remarks,
     ) -> None:
         self.problem = problem
         self.space = space
         self.read = read
-        self.rest = rest
+        self.material = material
+        self._mass = mass
+        self.rest = material.rest
         self.remarks = remarks
         self._protocols: dict[Hashable, Protocol] = {}
 
@@ -48,6 +60,21 @@ class Inputs:
         """The exact solution, measured from rest."""
         given = self.problem.exact
         return None if given is None else self.from_rest(self.read.data("model.exact", given))
+
+    @cached_property
+    def initial(self) -> Data:
+        """The initial value, measured from rest: as given, or else the exact solution, or rest."""
+        given = self.problem.initial
+        if self.problem.initial_charges or (given is None and not self.exact):
+            return Data("model.initial")
+        return self.resolved(
+            self.level("model.initial", cast(GivenData, "exact" if given is None else given))
+        )
+
+    @cached_property
+    def settled(self) -> Array:
+        """u at the nodes before any clamp, boundary value or point charge acts."""
+        return self.space.interpolate(self.initial) + self.rest
 
     def level(self, key: str, given: GivenData) -> Data:
         """Read data that are values of u, and measure them from rest. "exact" is the solution."""
@@ -68,6 +95,23 @@ class Inputs:
         """Return `data`, after a warning if they are too thin for the cells or the `entities`."""
         self.remarks.warn(thin.data_notes(self.space, data, self.read.end, entities))
         return data
+
+    @cached_property
+    def plain_mass(self) -> Matrix:
+        """The matrix of (u, v). It is M itself where the capacity is 1."""
+        capacity = self.read.profile("model.capacity", self.material.capacity)
+        if constant_value(capacity) == 1:
+            return self._mass
+        return forms.mass_matrix(self.space, UNIFORM, like=self._mass)
+
+    def over_membrane(self, density: Profile, unit: float = 1.0) -> Array:
+        """∫ `unit` × `density` × shape function for each unknown; on a neuron, with its spines."""
+        spines = self.read.profile("membrane.spines", self.material.spines)
+
+        def per_area(sites: Sites) -> Array:
+            return unit * density(sites) * spines(sites)
+
+        return quadrature.load_vectors(self.space, quadrature.for_data(self.space), [per_area])[0]
 
     def point(self, key: str, location: Location) -> Functional:
         """The shape functions' values at a location: a unit current there, or a probe."""

@@ -4,7 +4,7 @@ A load is a signal times a vector, perhaps under one term's derivative. The time
 engines need to know nothing else about it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,10 +18,9 @@ from cablefx.fem.data.functions import Data, Profile, Signal, require_finite
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.data.manufactured import manufacture
 from cablefx.fem.loads.lifting import Lifting
+from cablefx.fem.loads.load import Load, VaryingLoad
 from cablefx.fem.loads.merging import Merger, PointLoad
-from cablefx.fem.reaction import reaction_sources
 from cablefx.fem.space import Entities
-from cablefx.fem.system import Load, VaryingLoad
 from cablefx.fem.terms import Term, index_of
 from cablefx.model.roles import Role
 from cablefx.support.arrays import Array
@@ -37,13 +36,14 @@ def all_loads(
     terms: Sequence[Term],
     initial: Array,
     lifting: Lifting,
+    further_sources: Iterable[Data],
 ) -> tuple[Merger, tuple[VaryingLoad, ...]]:
     """The loads that separate, merged by waveform, and those that do not separate."""
     leak = index_of(terms, Role.LEAK)
     every = [
         *_stimuli(inputs, leak),
         *_known_values(terms, initial, lifting),
-        *_source(inputs, coefficients),
+        *_source(inputs, coefficients, further_sources),
         *_fluxes(inputs, coefficients, parts, index_of(terms, Role.DIFFUSION)),
     ]
     if inputs.problem.is_caputo:
@@ -83,14 +83,14 @@ def _known_values(terms: Sequence[Term], initial: Array, lifting: Lifting) -> Lo
     yield from lifting.varying
 
 
-def _source(inputs: Inputs, coefficients: Coefficients) -> Loads:
-    """f, as given or manufactured, with all of a reaction that is known in advance."""
+def _source(inputs: Inputs, coefficients: Coefficients, further: Iterable[Data]) -> Loads:
+    """f, as given or manufactured, and `further` sources, such as a reaction's terms without u."""
     problem = inputs.problem
     if problem.is_manufactured:
         data = manufacture(problem, inputs.space.domain, coefficients)
     else:
         data = inputs.read.data("model.source", problem.source)
-    for part in (data, *reaction_sources(inputs)):
+    for part in (data, *further):
         yield from _integrated(inputs, part)
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.fem.data.functions import Data, Profile, require_finite
+from cablefx.fem.loads.load import Load, VaryingLoad
 from cablefx.fem.space import Space
-from cablefx.fem.system import Load, VaryingLoad
 from cablefx.support.arrays import Array
 
 

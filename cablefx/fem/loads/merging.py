@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cablefx.fem.data.functions import Signal
+from cablefx.fem.loads.load import Contribution, Load
 from cablefx.fem.space import Space
-from cablefx.fem.system import Contribution, Load
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import anywhere
 

@@ -11,15 +11,15 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.output.files import new_draft, publish, writing
 from cablefx.output.hdf5 import Dataset, write_draft
 from cablefx.output.ordering import Ordering
 from cablefx.solver.run import Run
-from cablefx.solver.state import Facts, Vectors
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import Comm, from_root, largest, on_root, share, together
+from cablefx.support.state import Facts, Vectors
 
 FORMAT = 1
 _SEAL = b"cablefx checksum"

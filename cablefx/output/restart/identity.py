@@ -16,9 +16,7 @@ type Identity = dict[str, Plain]
 _FREE_SECTIONS = ("output", "checkpoint", "solver")
 # Data that do not separate are compared once in each step, but at no more times than this.
 _MOST_MOMENTS = 1000
-# A reaction is compared at so many times, for values of u of each of these sizes.
-_REACTION_MOMENTS = 16
-_REACTION_SIZES = (0.01, 1.0, 10.0, 100.0)
+
 _GOLDEN = 0.381966  # A place within a step that avoids round times.
 # Sums over other numbers of ranks differ by rounding, and projections by a little more.
 _SAME = 1e-9
@@ -120,33 +118,13 @@ def data_sums(discrete: DiscreteCase, unknown_keys: Array) -> list[list[float]]:
             sums(load.at((k + _GOLDEN) * grid.end / count), places + k) for k in range(count)
         )
         in_space.append(sum(moments, np.zeros(2)))
-    if reaction := system.local.reaction:
-        times = (np.arange(_REACTION_MOMENTS) + _GOLDEN) * grid.end / _REACTION_MOMENTS
-        for size in _REACTION_SIZES:
-            # Not from U⁰, whose rounding differs between numbers of ranks.
-            samples = (
-                reaction.value(system.rest + size * np.sin(unknown_keys + k), t)
-                for k, t in enumerate(times)
-            )
-            in_space.append(sum((sums(row, unknown_keys) for row in samples), np.zeros(2)))
-    in_space += [sums(*sampled) for sampled in _conductances(discrete)]
+    for mechanism in system.mechanisms:
+        in_space += [sums(*sampled) for sampled in mechanism.samples(unknown_keys, grid)]
     merged = [sums(column, np.arange(len(column))) for column in _sequences(discrete)]
     in_time = [
         merged[given.column] * [given.ratio, abs(given.ratio)] for given in system.contributions
     ]
     return [row.tolist() for row in (*summed(system.space.comm, np.array(in_space)), *in_time)]
-
-
-def _conductances(discrete: DiscreteCase) -> Iterator[tuple[Array, Array]]:
-    """Numbered samples of each synapse that is a function, on the rank that has it."""
-    low, high = discrete.case.problem.voltage_range()
-    count = min(discrete.grid.steps, _MOST_MOMENTS)
-    for synapse in discrete.system.local.synapses:
-        if callable(synapse.conductance):
-            numbers = np.arange(count if len(synapse.row) else 0)
-            times = (numbers + _GOLDEN) * discrete.grid.end / count
-            voltages = low + (high - low) * ((numbers + 1) * _GOLDEN % 1)
-            yield np.array(list(map(synapse.conductance, times, voltages))), numbers
 
 
 def _sequences(discrete: DiscreteCase) -> Iterable[Array]:

@@ -8,10 +8,10 @@ from cablefx.output.restart import identity
 from cablefx.output.restart.checkpoint import Checkpoint, state_file
 from cablefx.output.schedule import SaveCost
 from cablefx.output.summary import Summary
-from cablefx.solver.state import Facts
 from cablefx.support import ownership
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import from_root
+from cablefx.support.state import Facts
 
 
 @dataclass(frozen=True)

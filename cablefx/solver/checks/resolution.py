@@ -4,15 +4,16 @@ from functools import cache, partial
 
 import numpy as np
 
+from cablefx.assembly.system import System
 from cablefx.expressions.limits import at_times
 from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import Node, number
 from cablefx.fem.data.callables import OfSpace
 from cablefx.fem.data.functions import Signal, Written
-from cablefx.fem.system import System, VaryingLoad
+from cablefx.fem.data.time_grid import TimeGrid
+from cablefx.fem.loads.load import VaryingLoad
 from cablefx.fractional import moments, sampling
 from cablefx.fractional.rules import OfTime
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
 from cablefx.support.errors import at

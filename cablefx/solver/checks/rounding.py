@@ -6,7 +6,7 @@ holds the solution as firmly, as in a tiny sealed cable, that leak decides the a
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.linalg.choice import choose_method
 from cablefx.linalg.solver import LinearSolver
 from cablefx.model.roles import Role

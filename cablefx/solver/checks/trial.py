@@ -6,12 +6,12 @@ how far apart they are.
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.linalg.orthonormal import OrthonormalSet
 from cablefx.reduction.basis import Basis
 from cablefx.solver.engines.reduced_space import ReducedSpace
 from cablefx.solver.engines.step_space import StepSpace
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.pencil import by_matrix
 from cablefx.solver.stepping.forcing import Forcing
 from cablefx.solver.stepping.retention import Compression

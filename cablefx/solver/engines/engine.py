@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.linalg.choice import choose_method
 from cablefx.linalg.solver import LinearSolver
 from cablefx.model.scheme import Settings
@@ -21,13 +21,13 @@ from cablefx.solver.engines.reduced_space import ReducedSpace, saved_basis
 from cablefx.solver.engines.reducer import Reducer
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.pencil import gather
-from cablefx.solver.state import Saved, Stored
 from cablefx.solver.stepping import retention
 from cablefx.solver.stepping.derivatives import CompressionError
 from cablefx.solver.stepping.retention import Compression, Retention
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.errors import RunError
 from cablefx.support.remarks import Remarks
+from cablefx.support.state import Saved, Stored
 
 # The vectors that the blocks of a compressed history may take: two for each step of a block, and
 # one more for each matrix. With up to 60 sums, that keeps the history within 100.
@@ -139,7 +139,7 @@ class EngineBuilder:
         method = choose_method(system.space.layout, steps, self._settings.petsc)
         matrix = pencil.combined(leading, system.fixed)
         solver = LinearSolver(matrix, method, accuracy, self._remarks.warn)
-        if plan.engine == "compressed" and not (solver.is_iterative or system.local.key):
+        if plan.engine == "compressed" and not (solver.is_iterative or system.mechanisms):
             pencil = pencil.with_total(solver.matrix, leading)
         return Engine(
             plan,

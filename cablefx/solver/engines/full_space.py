@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from petsc4py import PETSc
 
-from cablefx.fem.system import Functional
+from cablefx.fem.functional import Functional
 from cablefx.linalg import coupled
 from cablefx.linalg.matrix import Matrix
 from cablefx.linalg.solver import LinearSolver
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.known import Functionals
 from cablefx.solver.pencil import Pencil
-from cablefx.solver.state import Facts, Stored
 from cablefx.solver.stepping.history import History, Subject
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.solver.view import Gauge
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed
+from cablefx.support.state import Facts, Stored
 
 # The polynomial through the last one to four steps, oldest first, at the next step.
 _EXTRAPOLATION = ((1,), (-1, 2), (1, -3, 3), (-1, 4, -6, 4))

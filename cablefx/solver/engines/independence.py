@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.support.parallel import from_root, summed
 from cablefx.support.scaling import binary_unit
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.linalg.matrix import Matrix
 from cablefx.reduction.many_poles import ManyPoleSpace
 from cablefx.reduction.one_pole import OnePoleSpace

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from cablefx.assembly.system import System
 from cablefx.fem.discretisation import matrix_bytes
-from cablefx.fem.system import System
 from cablefx.linalg.choice import solver_bytes
 from cablefx.model.roles import Role
 from cablefx.model.scheme import EngineName
@@ -28,7 +28,7 @@ _CUBES_PER_UNKNOWN = 3
 # The vectors that a compressed history holds. Up to as many steps, keeping them all costs no more.
 _COMPRESSED_VECTORS = 100
 # A gate's state and look-ups for each unknown; and S, M and the parts of a reaction's Jacobian.
-_NUMBERS_PER_GATE = 6
+_NUMBERS_PER_STATE = 6
 _REACTION_MATRICES = 4
 # The interpreter with DOLFINx and PETSc, on each rank.
 _PROCESS_BYTES = 2e8
@@ -52,10 +52,10 @@ def choose(system: System, timeline: Timeline, asked: EngineName | None) -> Plan
             f'solver.engine: "reduced" needs separable data, and {system.varying[0].key} is not a '
             'short sum of (function of t) × (function of space). Use "auto" or "compressed".'
         )
-    if asked == "reduced" and system.local.key:
+    if asked == "reduced" and system.mechanisms:
         raise InputError(
-            f'solver.engine: "reduced" needs a linear problem, and {system.local.key} depends on '
-            'the solution. Use "auto" or "compressed".'
+            f'solver.engine: "reduced" needs a linear problem, and {system.mechanisms[0].key} '
+            'depends on the solution. Use "auto" or "compressed".'
         )
     if asked == "reduced" and not system.is_symmetric:
         raise InputError(
@@ -75,8 +75,8 @@ def choose(system: System, timeline: Timeline, asked: EngineName | None) -> Plan
 
 def needs_stepping(system: System) -> str | None:
     """Why no basis can serve a system, however few its loads; None if one can."""
-    if key := system.local.key:
-        return f"{key} depends on the solution"
+    if system.mechanisms:
+        return f"{system.mechanisms[0].key} depends on the solution"
     if not system.is_symmetric:
         return "a matrix is not symmetric"
     return f"{system.varying[0].key} does not separate" if system.varying else None
@@ -118,12 +118,12 @@ def plan_for(system: System, timeline: Timeline, engine: EngineName, reason: str
         "compressed": _COMPRESSED_VECTORS,
         "reduced": TYPICAL_BASIS,
     }[engine]
-    if system.local.key:  # A second history, the gates, and the Jacobian with its parts.
-        gates = sum(len(channel.gates) for channel in system.local.channels)
-        vectors = vectors * (1 + (system.order_of(Role.LEAK) < 1)) + _NUMBERS_PER_GATE * gates
+    if system.mechanisms:  # A second history, and the states.
+        vectors *= 1 + (system.order_of(Role.LEAK) < 1)
+        vectors += _NUMBERS_PER_STATE * system.state_count
     solves = TYPICAL_BASIS if engine == "reduced" else steps
     copies = (_matrix_count(system) - 1) * (engine == "compressed")
-    copies += _REACTION_MATRICES * bool(system.local.reaction)
+    copies += _REACTION_MATRICES * bool(system.reaction)
     needed = (
         _run_bytes(system, vectors, solves)
         + copies * matrix_bytes(space.domain, space.degree)

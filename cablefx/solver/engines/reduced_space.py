@@ -10,12 +10,12 @@ from cablefx.linalg.matrix import require_symmetric
 from cablefx.reduction.basis import Basis
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.pencil import Pencil
-from cablefx.solver.state import Facts, Saved, Stored, Vectors
 from cablefx.solver.stepping.history import History, Subject
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.solver.view import Span
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import Comm, summed
+from cablefx.support.state import Facts, Saved, Stored, Vectors
 
 # Up to each size of the basis, the steps to take at once. A block costs Python's time once, and
 # (size × steps)² operations, which these keep to a few million.

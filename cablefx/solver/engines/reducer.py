@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.linalg.choice import choose_method
 from cablefx.linalg.solver import LinearSolver
 from cablefx.model.scheme import Settings

@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 
-from cablefx.solver.state import Facts, Stored
 from cablefx.solver.stepping.history import History, Subject
 from cablefx.solver.view import View
 from cablefx.support.arrays import Array
+from cablefx.support.state import Facts, Stored
 
 
 class StepSpace(View):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.reduction.many_poles import Convergence, ShiftedSystems
 from cablefx.reduction.projection import MASS
 from cablefx.solver.known import Functionals

@@ -3,8 +3,8 @@
 import numpy as np
 from petsc4py import PETSc
 
+from cablefx.assembly.system import System
 from cablefx.fem.norms.l2 import error_norm
-from cablefx.fem.system import System
 from cablefx.solver.engines.kept import KeptBases
 from cablefx.solver.engines.plan import MOST_BASIS_VECTORS, TYPICAL_BASIS, Plan, basis_run_bytes
 from cablefx.solver.known import KnownPart
@@ -12,7 +12,6 @@ from cablefx.solver.laplace.accuracy import Inverse, invert
 from cablefx.solver.laplace.transfer import Transfer
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import OTHER_SAVED_VECTORS, Run
-from cablefx.solver.state import Facts, Saved, Stored
 from cablefx.solver.stepping.stepper import Batch, Response
 from cablefx.solver.traces.base import Observer
 from cablefx.solver.traces.errors import L2_ERROR, Errors
@@ -21,6 +20,7 @@ from cablefx.solver.view import Span
 from cablefx.support import memory
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
+from cablefx.support.state import Facts, Saved, Stored
 
 METHOD = "transform"
 # The numbers for each output of a signal's pieces, with their copies while they are made.

@@ -11,8 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cablefx.assembly.system import System
 from cablefx.fem.data.functions import Signal
-from cablefx.fem.system import Functional, Load, System
+from cablefx.fem.functional import Functional
+from cablefx.fem.loads.load import Load
 from cablefx.linalg.choice import choose_method
 from cablefx.linalg.matrix import require_symmetric
 from cablefx.linalg.solver import LinearSolver, Options

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.convolution import differentiate
 from cablefx.fractional.exponentials import Tail, fit_tail
 from cablefx.fractional.weights import Formula
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.system import Functional, System
+from cablefx.assembly.system import System
+from cablefx.fem.functional import Functional
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.known import Functionals
 from cablefx.solver.stepping.stepwise import StepwiseLoad

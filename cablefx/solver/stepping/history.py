@@ -9,9 +9,9 @@ from itertools import chain, islice
 import numpy as np
 from petsc4py import PETSc
 
-from cablefx.solver.state import Saved, Stored, Vectors
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
+from cablefx.support.state import Saved, Stored, Vectors
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cablefx.fractional.exponentials import Tail
-from cablefx.solver.state import Facts, Saved, Stored, Vectors
 from cablefx.solver.stepping.compressed import CompressedHistory, first_fitted_lag
 from cablefx.solver.stepping.derivatives import Derivatives
 from cablefx.solver.stepping.history import FullHistory, History, Subject
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
+from cablefx.support.state import Facts, Saved, Stored, Vectors
 
 
 @dataclass(frozen=True, eq=False)

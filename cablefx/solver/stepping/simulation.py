@@ -12,19 +12,19 @@ from cablefx.solver.engines.engine import EngineBuilder
 from cablefx.solver.engines.full_space import FullSpace
 from cablefx.solver.engines.kept import KeptBases
 from cablefx.solver.known import KnownPart
-from cablefx.solver.local.spikes import coarse_spike_notes, spike_times
-from cablefx.solver.local.steps import LocalSteps
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import OTHER_SAVED_VECTORS, Run
-from cablefx.solver.state import Facts, Saved, Stateful, Stored, Vectors
 from cablefx.solver.stepping.forcing import Forcing
+from cablefx.solver.stepping.local import LocalSteps
 from cablefx.solver.stepping.stepper import Stepper
 from cablefx.solver.stepping.stepwise import StepwiseLoad
 from cablefx.solver.traces.base import Observer
 from cablefx.solver.traces.currents import ClampCurrents
 from cablefx.solver.traces.errors import L2_ERROR, Errors
 from cablefx.solver.traces.probes import Probes
+from cablefx.solver.traces.spikes import coarse_spike_notes, spike_times
 from cablefx.support.arrays import Array
+from cablefx.support.state import Facts, Saved, Stateful, Stored, Vectors
 
 
 class Simulation(Run):
@@ -53,7 +53,7 @@ class Simulation(Run):
         forcing = Forcing(system, timeline, step_space, stepwise)
         self._known = KnownPart(system, self.grid)
         self._local = None
-        if system.local.key:
+        if system.mechanisms:
             assert isinstance(step_space, FullSpace)
             first = saved.facts["step"] + 1 if saved else 0
             self._local = LocalSteps(
@@ -133,12 +133,12 @@ class Simulation(Run):
 
     def _spiking_traces(self) -> dict[str, Array]:
         """Those of the probes so far, if there are channels."""
-        system = self.discrete.system
-        names = system.probes if system.local.channels else ()
+        problem = self.discrete.case.problem
+        names = problem.probes if problem.ion_channels() else ()
         return {name: self.traces[name][: self.step + 1] for name in names}
 
     def _spikes(self) -> Facts:
-        if not self.discrete.system.local.channels:
+        if not self.discrete.case.problem.ion_channels():
             return {}
         traces = self._spiking_traces().items()
         return {"spikes": {name: spike_times(trace, self.grid.tau) for name, trace in traces}}

@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from cablefx.solver.engines.step_space import StepSpace
-from cablefx.solver.local.steps import LocalSteps
 from cablefx.solver.stepping.forcing import Forcing
 from cablefx.solver.stepping.history import History
+from cablefx.solver.stepping.local import LocalSteps
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError

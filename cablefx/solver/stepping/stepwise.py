@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from cablefx.fem.system import System, VaryingLoad
-from cablefx.solver.state import Saved, Stored
+from cablefx.assembly.system import System
+from cablefx.fem.loads.load import VaryingLoad
 from cablefx.solver.stepping.history import Subject
 from cablefx.solver.stepping.retention import Retention
 from cablefx.solver.stepping.starts.base import VectorSignal
@@ -13,6 +13,7 @@ from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import largest
 from cablefx.support.remarks import Remarks
+from cablefx.support.state import Saved, Stored
 
 
 class StepwiseLoad:

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from cablefx.assembly.system import System
 from cablefx.fem.data.functions import Signal
-from cablefx.fem.system import System
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.sampling import sample_count
 from cablefx.fractional.stretches import Sparse, numbers, stretches
 from cablefx.fractional.weights import Formula
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.derivatives import Derivatives
 from cablefx.solver.stepping.foreseen import Foreseen
 from cablefx.solver.stepping.starts.base import OnGrid, Start

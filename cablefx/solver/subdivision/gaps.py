@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.solver.scales import faint_probe_notes, probe_scales, worst_ratio
-from cablefx.solver.state import Saved, Stored
 from cablefx.support.arrays import Array
+from cablefx.support.state import Saved, Stored
 
 # The ratio of two gaps is 4 at second order. A larger one is chance, and a smaller one than this
 # cannot be told from no convergence.

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.breaks import ON_THE_GRID
-from cablefx.solver.grid import TimeGrid
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import largest
 

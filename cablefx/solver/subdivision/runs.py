@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cablefx.solver.local.newton import StepTooLongError
+from cablefx.solver.nonlinear.newton import StepTooLongError
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import Run
-from cablefx.solver.state import Facts, Nested, Saved, Stored, Vectors
 from cablefx.solver.stepping.simulation import Simulation
 from cablefx.solver.subdivision.gaps import Gaps
 from cablefx.solver.subdivision.jumps import nearest_jump
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.remarks import Remarks
+from cablefx.support.state import Facts, Nested, Saved, Stored, Vectors
 
 METHOD = "subdivision"
 _LEVELS = (1, 2, 4)

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cablefx.solver.grid import TimeGrid
-from cablefx.solver.state import Saved, Stored
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.solver.stepping.stepper import Batch
 from cablefx.support.arrays import Array
+from cablefx.support.state import Saved, Stored
 
 
 class Observer(ABC):

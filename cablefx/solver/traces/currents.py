@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from cablefx.fem.system import Functional, System
+from cablefx.assembly.system import System
+from cablefx.fem.data.time_grid import TimeGrid
+from cablefx.fem.functional import Functional
 from cablefx.solver.engines.step_space import StepSpace
-from cablefx.solver.grid import TimeGrid
-from cablefx.solver.state import Saved, Stored
 from cablefx.solver.stepping.history import Subject
 from cablefx.solver.stepping.retention import Retention
 from cablefx.solver.stepping.stepper import Batch
 from cablefx.solver.traces.base import Observer
 from cablefx.support.arrays import Array
+from cablefx.support.state import Saved, Stored
 
 
 class ClampCurrents(Observer):

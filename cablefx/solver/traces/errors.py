@@ -1,7 +1,7 @@
 """The distance to the exact solution."""
 
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fem.norms.l2 import ErrorNorm
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.known import KnownPart
 from cablefx.solver.stepping.stepper import Batch
 from cablefx.solver.traces.base import Observer

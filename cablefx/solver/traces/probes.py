@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cablefx.fem.system import System
-from cablefx.solver.grid import TimeGrid
+from cablefx.assembly.system import System
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.solver.known import Functionals, KnownPart
 from cablefx.solver.stepping.stepper import Batch
 from cablefx.solver.traces.base import Observer

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cablefx.fem.system import Load, System
+from cablefx.assembly.system import System
+from cablefx.fem.loads.load import Load
 from cablefx.fem.terms import term_symbols
 from cablefx.reduction.many_poles import Convergence
 from cablefx.reduction.projection import MASS

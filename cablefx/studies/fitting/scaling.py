@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cablefx.assembly.system import System
 from cablefx.fem.data.functions import Signal
-from cablefx.fem.system import System
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed
 

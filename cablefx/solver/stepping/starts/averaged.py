@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional import foresight
 from cablefx.fractional.averages import staircase_integrals, step_integrals
 from cablefx.fractional.breaks import breaks_by_step
@@ -12,7 +13,6 @@ from cablefx.fractional.moments import step_moments
 from cablefx.fractional.rules import require_integrable
 from cablefx.fractional.stretches import Sparse
 from cablefx.fractional.weights import Formula
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.starts.base import Follower, OnGrid, Start, VectorSignal
 from cablefx.support.arrays import Array
 from cablefx.support.remarks import Remarks

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.stretches import NOTHING, Sparse
 from cablefx.fractional.weights import Formula
-from cablefx.solver.grid import TimeGrid
 from cablefx.support.arrays import Array
 from cablefx.support.remarks import Remarks
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.fractional import starting
 from cablefx.model.equation import Equation
 from cablefx.model.scheme import Scheme
@@ -34,7 +34,7 @@ def choose_start(problem: Equation, scheme: Scheme, system: System, remarks: Rem
 
 def _reaction_notes(problem: Equation, system: System) -> list[str]:
     """The trial of a start knows only linear loads."""
-    is_derived = system.local.reaction and problem.is_caputo and problem.gamma < 1
+    is_derived = system.reaction and problem.is_caputo and problem.gamma < 1
     if not is_derived or problem.is_manufactured:
         return []
     return [
@@ -68,7 +68,7 @@ def _guessed(system: System, remarks: Remarks) -> tuple[float, ...]:
     ]
     is_changing = any(not load.signal.is_constant or load.through is None for load in loads)
     # A reaction's own powers are sums of the solution's. It may be plain, or change with t.
-    if is_changing or system.varying or system.local.reaction:
+    if is_changing or system.varying or system.reaction:
         orders.append(1.0)
     remarks.warn(
         [

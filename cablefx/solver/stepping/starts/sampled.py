@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional import starting
 from cablefx.fractional.weights import Formula
-from cablefx.solver.grid import TimeGrid
 from cablefx.solver.stepping.starts.base import Follower, OnGrid, Start, VectorSignal
 from cablefx.support.arrays import Array
 from cablefx.support.remarks import Remarks

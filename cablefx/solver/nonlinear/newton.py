@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.local import Reaction
 from cablefx.linalg.matrix import Matrix, combine, symmetrically_scaled
 from cablefx.linalg.solver import LinearSolver
+from cablefx.mechanisms.reaction.reaction import Reaction
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
 from cablefx.support.parallel import largest, summed
@@ -46,7 +46,7 @@ class StepTooLongError(RunError):
 
 
 @dataclass(frozen=True, eq=False)
-class Equation:
+class StepEquation:
     """The parts of one step's equation. `diagonal` is d, if there are channels."""
 
     t: float
@@ -57,7 +57,7 @@ class Equation:
 
 def reaction_slopes(reaction: Reaction, u: Array, t: float, fixed: Array) -> Matrix:
     """Stands for M diag(∂F/∂u), but is symmetric. A slope that is not finite is left out."""
-    slopes = np.nan_to_num(np.broadcast_to(reaction.slope(u, t), u.shape), posinf=0, neginf=0)
+    slopes = np.nan_to_num(np.broadcast_to(reaction.derivative(u, t), u.shape), posinf=0, neginf=0)
     slopes[fixed] = 0
     return symmetrically_scaled(reaction.mass, slopes)
 
@@ -79,7 +79,7 @@ class Newton:
         self._diagonal[fixed] = 1
         self._extra_solves = 0
 
-    def solve(self, equation: Equation, guess: Array, last: Array) -> Array:
+    def solve(self, equation: StepEquation, guess: Array, last: Array) -> Array:
         """From an extrapolated `guess` of w; or from the `last` w, if the guess does not serve."""
         move = guess - last
         small_move = _SMALL_MOVE * largest(self._comm, last)
@@ -132,7 +132,7 @@ class Newton:
             f"Newton's method for model.reaction did not converge. {SHORTER_STEPS}"
         )
 
-    def implied_load(self, equation: Equation, w: Array) -> Array:
+    def implied_load(self, equation: StepEquation, w: Array) -> Array:
         """The M F with which `w` solves the equation exactly, and which a history must hold.
 
         F itself would multiply the last error of w by its slope.
@@ -144,9 +144,8 @@ class Newton:
         result: Array = load / self._factor
         return result
 
-    def _residual(self, equation: Equation, w: Array) -> Array:
-        values = self._reaction.value(equation.known + w, equation.t)
-        residual = self._reaction.mass @ np.broadcast_to(values, w.shape)
+    def _residual(self, equation: StepEquation, w: Array) -> Array:
+        residual = self._reaction.current(equation.known + w, equation.t)
         residual *= self._factor
         residual += equation.rhs
         residual -= self._linear_part @ w
@@ -156,7 +155,7 @@ class Newton:
         return residual
 
     def _admissible(
-        self, equation: Equation, w: Array, move: Array, before: Array | None = None
+        self, equation: StepEquation, w: Array, move: Array, before: Array | None = None
     ) -> tuple[Array, Array]:
         """As much of the `move` as keeps the reaction finite, and the residual there.
 
@@ -178,7 +177,7 @@ class Newton:
         )
 
     def _way_on(
-        self, equation: Equation, w: Array, residual: Array, size: float, scale: float
+        self, equation: StepEquation, w: Array, residual: Array, size: float, scale: float
     ) -> Array | None:
         """A move from w, if a correction of this `size` was small only for too steep a Jacobian.
 
@@ -204,7 +203,7 @@ class Newton:
         correction[self._fixed] = 0
         return correction
 
-    def _renew(self, equation: Equation, w: Array) -> None:
+    def _renew(self, equation: StepEquation, w: Array) -> None:
         slopes = reaction_slopes(self._reaction, equation.known + w, equation.t, self._fixed)
         jacobian = combine([(1.0, self._linear_part), (-self._factor, slopes)], self._fixed)
         if equation.diagonal is not None:
@@ -222,7 +221,7 @@ class Newton:
         if not self._comm.allreduce(direction @ (self._solver.matrix @ direction)) > 0:
             raise StepTooLongError(_TOO_FAST)
 
-    def require_one_branch(self, equation: Equation, last: Array, change: Array) -> None:
+    def require_one_branch(self, equation: StepEquation, last: Array, change: Array) -> None:
         """Where the Jacobian is negative on the way, the step has several roots.
 
         The one that was found may then be another stable state than the solution tends to.
@@ -230,7 +229,7 @@ class Newton:
         direction = change / unit_of(self._comm, change)
         for share in _ON_THE_WAY:
             u = equation.known + last + share * change
-            slopes = np.nan_to_num(self._reaction.slope(u, equation.t), posinf=0, neginf=0)
+            slopes = np.nan_to_num(self._reaction.derivative(u, equation.t), posinf=0, neginf=0)
             rising = direction * (slopes > 0)
             scaled = rising * np.sqrt(np.maximum(slopes, 0))
             damping = rising @ (self._linear_part @ rising)

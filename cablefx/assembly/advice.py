@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from cablefx.assembly.system import System
 from cablefx.fem.boundary import BoundaryPart
 from cablefx.fem.data.functions import Signal
-from cablefx.fem.system import System
 from cablefx.geometry.domain import Domain
 from cablefx.model.roles import Role
 from cablefx.model.validation import CaseTable
@@ -63,7 +63,7 @@ def cautions(
 
 def _growth(system: System, parts: list[BoundaryPart], end: float) -> list[str]:
     """A leak with memory fades, so a steady current can leave only by classical diffusion."""
-    if system.local.reaction:  # It may be the outlet.
+    if system.reaction:  # It may be the outlet.
         return []
     gamma = system.order_of(Role.DIFFUSION)
     kappa = system.order_of(Role.LEAK)

@@ -6,9 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cablefx.fem.local import Reaction
 from cablefx.linalg.matrix import Matrix
-from cablefx.solver.local.newton import ROUNDING, SHORTER_STEPS, StepTooLongError, reaction_slopes
+from cablefx.mechanisms.reaction.reaction import Reaction
+from cablefx.solver.nonlinear.newton import (
+    ROUNDING,
+    SHORTER_STEPS,
+    StepTooLongError,
+    reaction_slopes,
+)
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
 from cablefx.support.parallel import largest
@@ -37,13 +42,13 @@ def open_with_reaction(
     w = np.zeros_like(rhs)
     previous = math.inf
     # A rising slope may be endless at U⁰, as that of sqrt(u) at 0, and would lead the wrong way.
-    falling = replace(reaction, slope=lambda u, t: np.minimum(reaction.slope(u, t), 0))
+    falling = replace(reaction, derivative=lambda u, t: np.minimum(reaction.derivative(u, t), 0))
     for iteration in range(_MOST_ITERATIONS):
         u = known + w
         linearised = reaction if iteration else falling
         slopes = reaction_slopes(linearised, u.mean(axis=0), float(times.mean()), fixed)
         remainders = [
-            reaction.mass @ np.broadcast_to(reaction.value(row, t), row.shape) - slopes @ change
+            reaction.current(row, t) - slopes @ change
             for row, change, t in zip(u, w, times.tolist(), strict=True)
         ]
         loads = rhs + weights @ remainders

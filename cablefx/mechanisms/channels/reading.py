@@ -1,18 +1,19 @@
 """A neuron's ion channels, as conductances at the nodes."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from cablefx.expressions.tree import Node
-from cablefx.fem import local, quadrature
+from cablefx.fem import quadrature
 from cablefx.fem.checks import thin
-from cablefx.fem.data.functions import Profile, Sites, constant_value
+from cablefx.fem.data.functions import Profile, constant_value
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.space import Space
+from cablefx.mechanisms.channels.gated import GatedChannels, GatingVariable, InsertedChannel
 from cablefx.model.channels import LARGEST, Channel
-from cablefx.model.equation import Material
 from cablefx.model.kinetics import shown
 from cablefx.model.passive import US_PER_UM2
-from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import together
 
@@ -20,18 +21,20 @@ from cablefx.support.parallel import together
 _DENSEST = 30.0
 
 
-def channels_of(inputs: Inputs, material: Material) -> tuple[local.Channel, ...]:
-    """Each channel, with ∫ density × spines × shape function over the membrane, in µS."""
-    given = inputs.problem.ion_channels()
-    if not given:
-        return ()
-    spines = inputs.read.profile("membrane.spines", material.spines)
-    return tuple(
-        _channel(inputs, f"channels.{name}", channel, spines) for name, channel in given.items()
-    )
+def channels_of(inputs: Inputs) -> list[GatedChannels]:
+    """The problem's channels, grouped by where they lie."""
+    groups: dict[Hashable, list[InsertedChannel]] = {}
+    places: dict[bytes, int] = {}
+    for name, given in inputs.problem.ion_channels().items():
+        channel = _channel(inputs, f"channels.{name}", given)
+        place = places.setdefault((channel.conductances != 0).tobytes(), len(places))
+        on_all_ranks = tuple(inputs.space.comm.allgather(place))
+        groups.setdefault((on_all_ranks, channel.has_memory), []).append(channel)
+    return [GatedChannels(channels) for channels in groups.values()]
 
 
-def _channel(inputs: Inputs, key: str, given: Channel, spines: Profile) -> local.Channel:
+def _channel(inputs: Inputs, key: str, given: Channel) -> InsertedChannel:
+    """One channel, with ∫ density × spines × shape function over the membrane, in µS."""
     space = inputs.space
     names = inputs.read.names
     table: dict[str, Node | float] = {**given.densities(names)}
@@ -41,10 +44,7 @@ def _channel(inputs: Inputs, key: str, given: Channel, spines: Profile) -> local
     peak = _checked_peak(space, f"{key}.conductance", density)
     inputs.remarks.warn(thin.profile_notes(space, f"{key}.conductance", density))
 
-    def per_area(sites: Sites) -> Array:
-        return US_PER_UM2 * density(sites) * spines(sites)
-
-    (conductances,) = quadrature.load_vectors(space, quadrature.for_data(space), [per_area])
+    conductances = inputs.over_membrane(density, US_PER_UM2)
     total = space.comm.allreduce(float(conductances.sum()))
     inputs.remarks.facts.append(f"{key}: {_described(given, total)}")
     if peak > _DENSEST:
@@ -52,11 +52,13 @@ def _channel(inputs: Inputs, key: str, given: Channel, spines: Profile) -> local
             [f"{key}.conductance reaches {peak:.4g} S/cm²; if that is in mS/cm², divide it by 1000"]
         )
     gates = tuple(
-        local.Gate(f"{key}.gates.{name}", gate.power, gate.kinetics(f"{key}.gates.{name}", names))
+        GatingVariable(
+            f"{key}.gates.{name}", gate.power, gate.kinetics(f"{key}.gates.{name}", names)
+        )
         for name, gate in given.gates.items()
     )
     has_memory = given.memory == "membrane" or inputs.problem.is_caputo
-    return local.Channel(key, conductances, given.reversal, gates, has_memory)
+    return InsertedChannel(key, conductances, given.reversal, gates, has_memory)
 
 
 def _described(channel: Channel, total: float) -> str:

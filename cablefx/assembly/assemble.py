@@ -2,30 +2,25 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import cast
 
 import numpy as np
 
+from cablefx.assembly import advice
+from cablefx.assembly.system import System
 from cablefx.fem import projection
 from cablefx.fem.boundary import BoundaryPart, partition
 from cablefx.fem.cache import reuse
-from cablefx.fem.channels import channels_of
-from cablefx.fem.checks import advice
 from cablefx.fem.checks.coefficients import Coefficients
-from cablefx.fem.data.functions import Data
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.data.reader import Reader
 from cablefx.fem.loads.kinds import all_loads
 from cablefx.fem.loads.lifting import Held, Lifting, lift
-from cablefx.fem.local import Local
-from cablefx.fem.reaction import read_reaction
 from cablefx.fem.space import Space
-from cablefx.fem.synapses import synapses_of
-from cablefx.fem.system import System
+from cablefx.mechanisms.kinds import mechanisms_of
+from cablefx.mechanisms.reaction.reading import reaction_sources
 from cablefx.model.case import clamp_names
 from cablefx.model.conditions import Condition
-from cablefx.model.data import GivenData
-from cablefx.model.equation import Equation, Material
+from cablefx.model.equation import Equation
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import anywhere, largest
@@ -37,10 +32,10 @@ _HELD = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Assembled:
-    """The system, and what reports say about its domain."""
+    """The system, what it was read from, and the size of its domain."""
 
     system: System
-    material: Material
+    inputs: Inputs
     measure: float
 
 
@@ -56,20 +51,22 @@ def assemble(problem: Equation, space: Space, end: float, remarks: Remarks) -> A
     remarks.facts.extend(advice.describe(domain, parts))
     remarks.warn([*domain.notes, *discretisation.warnings])
 
-    inputs = Inputs(problem, space, read, material.rest, remarks)
+    mass = terms[0].matrix
+    inputs = Inputs(problem, space, read, material, mass, remarks)
     probes = {
         name: inputs.point(f"probes.{name}", location) for name, location in problem.probes.items()
     }
     clamps = _clamps(inputs)
     lifting = lift(space, [*_boundary_values(inputs, parts), *clamps.values()])
-    mass = terms[0].matrix
     if problem.initial_charges:
         charges = _point_charges(inputs, lifting)
         initial = projection.with_charge(space, charges, coefficients, mass, lifting)
     else:
         project = projection.BY_NAME[problem.projection]
-        initial = project(space, _initial_value(inputs), coefficients, mass, lifting)
-    merger, varying = all_loads(inputs, coefficients, parts, terms, initial, lifting)
+        initial = project(space, inputs.initial, coefficients, mass, lifting)
+    sources = list(reaction_sources(inputs))
+    merger, varying = all_loads(inputs, coefficients, parts, terms, initial, lifting, sources)
+    mechanisms = mechanisms_of(inputs)
     system = System(
         space=space,
         terms=terms,
@@ -85,30 +82,11 @@ def assemble(problem: Equation, space: Space, end: float, remarks: Remarks) -> A
         probes=probes,
         clamps={name: np.flatnonzero(held.touched) for name, held in clamps.items()},
         exact=inputs.exact,
-        local=Local(
-            reaction=read_reaction(inputs, coefficients, mass, initial),
-            channels=channels_of(inputs, material),
-            synapses=synapses_of(inputs),
-            settled_at=_before_the_start(inputs) if problem.ion_channels() else None,
-        ),
+        mechanisms=mechanisms,
+        settled=inputs.settled if mechanisms else np.zeros(0),
     )
     remarks.warn(advice.cautions(system, parts, read.variables_used, end))
-    return Assembled(system, material, discretisation.measure)
-
-
-def _initial_value(inputs: Inputs) -> Data:
-    """As given; or else the exact solution; or else rest."""
-    given = inputs.problem.initial
-    if given is None:
-        return inputs.resolved(inputs.exact) if inputs.exact else Data("model.initial")
-    return inputs.resolved(inputs.level("model.initial", cast(GivenData, given)))
-
-
-def _before_the_start(inputs: Inputs) -> Array:
-    """The initial value at the nodes. Its projection would have the clamps' first values in it."""
-    if inputs.problem.initial_charges:
-        return np.full(inputs.space.owned, inputs.rest)
-    return inputs.space.interpolate(_initial_value(inputs)) + inputs.rest
+    return Assembled(system, inputs, discretisation.measure)
 
 
 def _point_charges(inputs: Inputs, lifting: Lifting) -> Array:

@@ -15,7 +15,7 @@ from cablefx.model.values import is_number
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at, excerpt
 
-type Conductance = Callable[[float, float], float]
+type ConductanceFormula = Callable[[float, float], float]
 
 # In µS. A difference of exponentials that should be 0 may come out below it by so much.
 _ROUNDING = 1e-14
@@ -25,7 +25,9 @@ _EXPRESSION_SAMPLES = (1000, 41)
 _FUNCTION_SAMPLES = (20, 5)
 
 
-def from_expression(key: str, node: Node, end: float, voltages: tuple[float, float]) -> Conductance:
+def from_expression(
+    key: str, node: Node, end: float, voltages: tuple[float, float]
+) -> ConductanceFormula:
     """Refuse an expression that is malformed up to the `end`, between the two `voltages`."""
     count, levels = _EXPRESSION_SAMPLES
     with at(key):
@@ -53,7 +55,7 @@ def from_expression(key: str, node: Node, end: float, voltages: tuple[float, flo
 
 def from_function(
     key: str, function: Callable[..., object], end: float, voltages: tuple[float, float]
-) -> Conductance:
+) -> ConductanceFormula:
     """The same for a Python function, which gets one time and one voltage."""
     names = argument_names(function)
 

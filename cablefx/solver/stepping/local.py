@@ -9,21 +9,22 @@ from functools import partial
 
 import numpy as np
 
-from cablefx.fem.system import System
+from cablefx.assembly.system import System
 from cablefx.fem.terms import index_of
 from cablefx.linalg.matrix import Matrix
+from cablefx.mechanisms.interface import Step
+from cablefx.mechanisms.membrane import ActiveMembrane
 from cablefx.model.roles import Role
 from cablefx.solver.engines.full_space import FullSpace
 from cablefx.solver.known import KnownPart
-from cablefx.solver.local.membrane import Membrane
-from cablefx.solver.local.newton import Equation, Newton
-from cablefx.solver.local.opening import open_with_reaction
-from cablefx.solver.state import Saved, Stateful, Stored, Vectors
+from cablefx.solver.nonlinear.newton import Newton, StepEquation
+from cablefx.solver.nonlinear.opening import open_with_reaction
 from cablefx.solver.stepping.history import History, Subject
 from cablefx.solver.stepping.retention import Retention
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
+from cablefx.support.state import Saved, Stateful, Stored, Vectors
 
 # Newton's accuracy stays between rounding and a value that one more solve reaches.
 _ACCURACY = (1e-13, 1e-10)
@@ -50,12 +51,12 @@ class LocalSteps:
         tolerance: float,
         first: int,
     ) -> None:
-        local = system.local
+
         self._system = system
         self._timeline = timeline
         self._space = space
         self._known = known
-        self._reaction = local.reaction
+        self._reaction = reaction = system.reaction
         self._accuracy = float(np.clip(tolerance / timeline.grid.steps, *_ACCURACY))
         self._initial = system.initial + system.rest
         self._recent = [self._initial] * 3  # u at the latest steps, the newest last.
@@ -65,28 +66,28 @@ class LocalSteps:
         self._factors = np.ones(1)
         self._history: History | None = None
         self._leak = index_of(system.terms, Role.LEAK)
-        if system.terms[self._leak].order < 1 and local.has_memory:
+        if system.terms[self._leak].order < 1 and any(m.has_memory for m in system.mechanisms):
             self._factors = np.array([1, retention.kernels.leading[self._leak]])
             rows = np.arange(system.space.owned)
             subject = Subject("history of local loads", len(rows), rows)
             self._history = retention.history(subject, np.eye(len(system.terms))[[self._leak]])
 
         self._membrane = None
-        if local.channels or local.synapses:
+        if others := [mechanism for mechanism in system.mechanisms if mechanism is not reaction]:
             if timeline.start.samples_data:
-                raise InputError(f'time.start: {local.key} needs "averaged". Set that.')
-            self._membrane = Membrane(system, timeline.grid, len(self._factors), first)
+                raise InputError(f'time.start: {others[0].key} needs "averaged". Set that.')
+            self._membrane = ActiveMembrane(
+                system.space.comm, others, system.settled, timeline.grid, len(self._factors), first
+            )
             self._diagonal = space.solver.matrix.diagonal()
         self._newton = None
-        self._reaction_kind = -1 if local.reaction and local.reaction.has_memory else 0
-        if local.reaction:
+        self._reaction_kind = -1 if reaction and reaction.has_memory else 0
+        if reaction:
             factor = float(self._factors[self._reaction_kind])
-            self._newton = Newton(
-                local.reaction, factor, space.solver, system.fixed, self._accuracy
-            )
+            self._newton = Newton(reaction, factor, space.solver, system.fixed, self._accuracy)
         # A failure loses its batch, and a reaction may fail.
         fitting = min(_NUMBERS_PER_BATCH // system.space.size, _LONGEST_BATCH)
-        self.batch = 1 if local.reaction or system.varying else max(fitting, 1)
+        self.batch = 1 if reaction or system.varying else max(fitting, 1)
 
         # What a start that samples takes out of the loads with memory, and differentiates exactly.
         self._constant = np.zeros((len(self._factors), system.space.owned))
@@ -114,9 +115,7 @@ class LocalSteps:
         if of_reaction is not None:
             loads[self._reaction_kind] += of_reaction
         elif reaction := self._reaction:
-            loads[self._reaction_kind] += reaction.mass @ np.broadcast_to(
-                reaction.value(u, t), u.shape
-            )
+            loads[self._reaction_kind] += reaction.current(u, t)
         return loads
 
     def solve(self, step: int, loads: Array, past: Array) -> Array:
@@ -124,7 +123,7 @@ class LocalSteps:
         t = float(self._timeline.grid.times[step])
         known = self._known_at(step)
         oldest, before_last, last = self._recent
-        membrane = self._membrane.at(step, last, before_last) if self._membrane else None
+        membrane = self._membrane.at(self._ahead(step, t)) if self._membrane else None
         # Less `taken_out`, the loads are what the derivative acts on.
         taken_out = self._constant
         if not step:
@@ -140,7 +139,7 @@ class LocalSteps:
         if self._newton:
             starts = np.array([3 * (last - before_last) + oldest, last]) - known
             starts[:, self._system.fixed] = 0
-            equation = Equation(t, known, rhs, diagonal)
+            equation = StepEquation(t, known, rhs, diagonal)
             w = self._newton.solve(equation, *starts)
             if self._history and self._reaction_kind:
                 implied = self._newton.implied_load(equation, w)
@@ -157,6 +156,20 @@ class LocalSteps:
             if self._history:
                 self._history.push(by_kind[1:] - taken_out[1:])
         return w[None]
+
+    def _ahead(self, step: int, t: float) -> Step:
+        """u extrapolated into a step. Where it is given it may jump, so there it is looked up."""
+        _, before_last, last = self._recent
+        change = last - before_last
+        middle = last + 0.5 * change
+        if lifts := self._system.lifts:
+            fixed = self._system.fixed
+            halfway = (step - 0.5) * self._timeline.grid.tau
+            changes = (lift.signal.at(halfway) * lift.vector[fixed] for lift in lifts)
+            is_lifted = np.any([lift.vector[fixed] for lift in lifts], axis=0)
+            middle[fixed] = np.where(is_lifted, self._initial[fixed] + sum(changes), middle[fixed])
+        change += last
+        return Step(step, t, middle, change)
 
     def _from_before(self, step: int, taken_out: Array) -> Array | float:
         """All that the local loads add to F^n, but for `factors` @ N(u^n)."""
@@ -193,7 +206,7 @@ class LocalSteps:
         solutions = known + w[1:]
         assert self._newton is not None
         for k, t in enumerate(times.tolist()):
-            equation = Equation(t, known[k], loads[k + 1], None)
+            equation = StepEquation(t, known[k], loads[k + 1], None)
             self._newton.require_one_branch(equation, w[k], w[k + 1] - w[k])
         self._recent = [*self._recent, *solutions][-len(self._recent) :]
         values = np.zeros_like(loads)
@@ -209,14 +222,17 @@ class LocalSteps:
     @property
     def held(self) -> int:
         """How many vectors a checkpoint takes from here."""
-        gates = sum(len(channel.gates) for channel in self._system.local.channels)
-        return len(self._recent) + gates + (self._history.held if self._history else 0)
+        return (
+            len(self._recent)
+            + self._system.state_count
+            + (self._history.held if self._history else 0)
+        )
 
     def _stateful(self) -> list[Stateful]:
         return [part for part in (self._history, self._membrane) if part is not None]
 
     def save(self) -> Stored:
-        """The latest solutions, the history and the gates."""
+        """The latest solutions, the history and the mechanisms' states, for a checkpoint."""
         recent = Vectors(len(self._recent), self._recent, np.arange(len(self._initial)))
         stored = Stored(vectors={"recent": recent})
         for part in self._stateful():
@@ -224,7 +240,7 @@ class LocalSteps:
         return stored
 
     def restore(self, saved: Saved) -> None:
-        """Take them back."""
+        """Restore the latest solutions, the history and the states from a checkpoint."""
         self._recent = list(saved.vectors("recent", np.arange(len(self._initial))))
         for part in self._stateful():
             part.restore(saved)

@@ -10,8 +10,7 @@ from cablefx.expressions.parse import parse
 from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import ZERO, Node, add, negate, number
 from cablefx.expressions.unknown import at_places, split_off_source, substituted
-from cablefx.fem import forms, quadrature
-from cablefx.fem.checks.coefficients import Coefficients
+from cablefx.fem import quadrature
 from cablefx.fem.data.functions import (
     UNIFORM,
     ByRegion,
@@ -19,13 +18,11 @@ from cablefx.fem.data.functions import (
     Profile,
     Sites,
     Written,
-    constant_value,
 )
 from cablefx.fem.data.inputs import Inputs
-from cablefx.fem.local import Nodal, Reaction
-from cablefx.fem.reaction_function import KEY, ReactionFunction
 from cablefx.fem.space import Space
-from cablefx.linalg.matrix import Matrix
+from cablefx.mechanisms.reaction.function import KEY, ReactionFunction
+from cablefx.mechanisms.reaction.reaction import Nodal, Reaction
 from cablefx.model.reaction import parse_reaction
 from cablefx.support.arrays import Array
 from cablefx.support.errors import at
@@ -53,13 +50,13 @@ class _Formula:
     source: Node
 
 
-def read_reaction(
-    inputs: Inputs, coefficients: Coefficients, mass: Matrix, initial: Array
-) -> Reaction | None:
-    """The part of the reaction that depends on u, if any. `mass` and `initial` are the system's."""
+def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
+    """The part of the problem's reaction that depends on u, if there is one."""
     given = inputs.problem.reaction
+    if given is None:
+        return
     space = inputs.space
-    u = inputs.rest + initial
+    u = inputs.settled
     if callable(given):
         x = np.ascontiguousarray(space.x.T)
         function = ReactionFunction.tried(given, space.comm, u, x, inputs.read.end / 2)
@@ -73,10 +70,9 @@ def read_reaction(
         value, slope = _at_nodes(space, formulas)
         inputs.remarks.warn(_jump_notes(inputs, formulas, value, u + _GENERIC_CHANGE))
     else:
-        return None
-    if constant_value(coefficients.capacity) != 1:
-        mass = forms.mass_matrix(space, UNIFORM, like=mass)
-    return Reaction(value, slope, mass, has_memory=inputs.problem.is_caputo)
+        return
+    rows = np.arange(space.owned)
+    yield Reaction(value, slope, inputs.plain_mass, inputs.problem.is_caputo, rows, inputs.rest)
 
 
 def reaction_sources(inputs: Inputs) -> Iterator[Data]:

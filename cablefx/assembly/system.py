@@ -9,86 +9,23 @@ Here u = rest + initial + lifts + w, where w is zero on the fixed unknowns. All 
 been moved into the loads, so the time loop solves for w alone.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from cablefx.fem.data.functions import Data, Profile, Signal
-from cablefx.fem.local import Local
+from cablefx.fem.data.functions import Data, Signal
+from cablefx.fem.functional import Functional
+from cablefx.fem.loads.load import Contribution, Load, VaryingLoad
 from cablefx.fem.space import Space
 from cablefx.fem.terms import Term, term_symbols
 from cablefx.linalg.matrix import Matrix
+from cablefx.mechanisms.interface import Mechanism
+from cablefx.mechanisms.reaction.reaction import Reaction
 from cablefx.model.roles import Role
 from cablefx.support.arrays import Array
-
-
-@dataclass(frozen=True, eq=False)
-class Load:
-    """signal(t) × vector, under the derivative of the term whose index is `through`, if any."""
-
-    signal: Signal
-    vector: Array
-    through: int | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Contribution:
-    """A load as the problem gave it, before those that share a waveform were merged.
-
-    Attributes:
-        rows, values: Its vector, which is zero on this rank's other unknowns.
-        column: The place in `System.loads` of the load that it went into.
-        ratio: Its signal over that load's.
-    """
-
-    signal: Signal
-    rows: Array | slice
-    values: Array
-    column: int
-    ratio: float
-
-
-@dataclass(frozen=True, eq=False)
-class VaryingLoad:
-    """The part of some `data` that does not separate, on this rank's unknowns `rows`.
-
-    Attributes:
-        discretise: Turns a function of space into a vector.
-        is_lift: Whether the values are those of u itself, which enter through every term.
-    """
-
-    data: Data
-    rows: Array
-    discretise: Callable[[Profile], Array]
-    through: int | None = None
-    is_lift: bool = False
-
-    @property
-    def key(self) -> str:
-        """The data's key in a case file."""
-        return self.data.key
-
-    def at(self, t: float) -> Array:
-        """The values on `rows` at time `t`."""
-        function = self.data.inseparable
-        assert function is not None
-        with np.errstate(all="ignore"):  # Whoever uses the values names the step that fails.
-            return self.discretise(lambda sites: function(sites, t))[self.rows]
-
-
-@dataclass(frozen=True, eq=False)
-class Functional:
-    """The number weights · u[rows], summed over the ranks."""
-
-    rows: Array
-    weights: Array
-
-    @staticmethod
-    def of(vector: Array) -> "Functional":
-        """The product with a vector that is mostly zero."""
-        rows = np.flatnonzero(vector)
-        return Functional(rows, vector[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +46,8 @@ class System:
         probes: By name.
         clamps: The one unknown of each, by name. It is listed on the rank that owns it.
         exact: The solution less `rest`, if it is known.
-        local: The loads that depend on u.
+        mechanisms: The currents that depend on u.
+        settled: If there are any, u before a clamp, a boundary value or a point charge acts.
     """
 
     space: Space
@@ -126,7 +64,19 @@ class System:
     probes: Mapping[str, Functional]
     clamps: Mapping[str, Array]
     exact: Data | None
-    local: Local = field(default_factory=Local)
+    mechanisms: tuple[Mechanism, ...]
+    settled: Array
+
+    @property
+    def reaction(self) -> Reaction | None:
+        """The mechanism that needs Newton's method, if there is one."""
+        return next((m for m in self.mechanisms if isinstance(m, Reaction)), None)
+
+    @cached_property
+    def state_count(self) -> int:
+        """How many vectors on all unknowns would hold the mechanisms' states. All ranks ask."""
+        mine = sum(mechanism.state_count * len(mechanism.rows) for mechanism in self.mechanisms)
+        return math.ceil(self.space.comm.allreduce(mine) / self.space.size)
 
     @property
     def orders(self) -> list[float]:

@@ -1,0 +1,1 @@
+"""Ion channels whose gates depend on the voltage."""

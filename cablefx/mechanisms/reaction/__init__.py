@@ -1,0 +1,1 @@
+"""`model.reaction`: a source F(u, x, t)."""

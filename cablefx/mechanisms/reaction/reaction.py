@@ -1,0 +1,68 @@
+"""A reaction as a mechanism."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.time_grid import TimeGrid
+from cablefx.linalg.matrix import Matrix
+from cablefx.mechanisms.interface import Mechanism
+from cablefx.support.arrays import Array
+
+# From u at this rank's unknowns and the time, to a value at each.
+type Nodal = Callable[[Array, float], Array]
+
+# To know a function again, it is sampled at so many times, for values of u of each of these sizes.
+_MOMENTS = 16
+_SIZES = (0.01, 1.0, 10.0, 100.0)
+_GOLDEN = 0.381966  # A place within an interval that avoids round times.
+
+
+@dataclass(eq=False)
+class Reaction(Mechanism):
+    """The current `mass` @ F(u, t), where `mass` is the matrix of (u, v). It has no states.
+
+    That matrix joins neighbouring nodes, so all ranks call `current` together. A step iterates on
+    it by Newton's method, where other mechanisms are replaced by their tangent.
+
+    Attributes:
+        value, derivative: F and ∂F/∂u at the nodes. They may return values that are not finite.
+        rest: The value around which F is sampled.
+        in_time: Functions that stand for F's own dependence on t.
+    """
+
+    value: Nodal
+    derivative: Nodal
+    mass: Matrix
+    has_memory: bool
+    rows: Array
+    rest: float
+    in_time: Sequence[Signal] = ()
+    key = "model.reaction"
+
+    def current(self, u: Array, t: float) -> Array:
+        """∫ F v for each shape function v, with F interpolated between the nodes."""
+        return self.mass @ np.broadcast_to(self.value(u, t), u.shape)
+
+    def slope(self, u: Array, t: float) -> Array:
+        """The change of `current` as u rises alike at all nodes."""
+        return self.mass @ np.broadcast_to(self.derivative(u, t), u.shape)
+
+    def signals(self) -> Iterator[Signal]:
+        """The factors in t of F at a typical value of u."""
+        return iter(self.in_time)
+
+    def samples(self, unknown_keys: Array, grid: TimeGrid) -> Iterator[tuple[Array, Array]]:
+        """F at several times, for values of u of each size."""
+        times = (np.arange(_MOMENTS) + _GOLDEN) * grid.end / _MOMENTS
+        for size in _SIZES:
+            # Not from U⁰, whose rounding differs between numbers of ranks.
+            values = [
+                np.broadcast_to(
+                    self.value(self.rest + size * np.sin(unknown_keys + k), t), unknown_keys.shape
+                )
+                for k, t in enumerate(times)
+            ]
+            yield np.concatenate(values), np.tile(unknown_keys, _MOMENTS)

@@ -1,0 +1,1 @@
+"""Synapses: conductances at single nodes, given by events or by a formula."""

@@ -1,0 +1,92 @@
+"""A neuron's synapses, each at its node."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cablefx.expressions.tree import number
+from cablefx.expressions.unknown import substituted
+from cablefx.expressions.voltage import parse_with_voltage
+from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.inputs import Inputs
+from cablefx.mechanisms.interface import Mechanism
+from cablefx.mechanisms.synapses.conductances import EventSynapses, EventTrain, FormulaSynapse
+from cablefx.mechanisms.synapses.formulas import from_expression, from_function
+from cablefx.model.synapses import Synapse
+from cablefx.support.arrays import Array
+from cablefx.support.errors import at
+from cablefx.support.parallel import from_root, together
+from cablefx.tables.events import read_events
+
+# In mV. Added to the resting voltage, this gives one at which no ordinary formula is 0/0.
+_OFF_ROUND = 0.3719
+
+
+def synapses_of(inputs: Inputs) -> Iterator[Mechanism]:
+    """The problem's synapses, with one line for them all among the facts."""
+    given = inputs.problem.all_synapses()
+    if not given:
+        return
+    files: dict[str, Array] = {}
+    by_memory: dict[bool, dict[str, EventTrain]] = {}
+    for index, synapse in enumerate(given):
+        key = f"synapse[{index}]"
+        point = inputs.point(f"{key}.at", synapse.at)
+        # The mesh has a node there, whose shape function is 1 where all others are 0.
+        row = point.rows[point.weights > 0.5]
+        has_memory = synapse.memory == "membrane" or inputs.problem.is_caputo
+        if synapse.conductance is None:
+            by_memory.setdefault(has_memory, {})[key] = _events(inputs, key, synapse, row, files)
+        else:
+            yield _of_formula(inputs, key, synapse, row, has_memory=has_memory)
+    for has_memory, alike in by_memory.items():
+        yield EventSynapses(next(iter(alike)), list(alike.values()), has_memory=has_memory)
+    trains = [train.times for alike in by_memory.values() for train in alike.values()]
+    events = sum(int((times < inputs.read.end).sum()) for times in trains)
+    counted = f", with {events:,} event{'s' * (events != 1)} before the end" if trains else ""
+    inputs.remarks.facts.append(f"synapses: {len(given):,}{counted}")
+
+
+def _of_formula(
+    inputs: Inputs, key: str, given: Synapse, row: Array, *, has_memory: bool
+) -> FormulaSynapse:
+    formula = given.conductance
+    assert formula is not None
+    own_key = f"{key}.conductance"
+    end = inputs.read.end
+    voltages = inputs.problem.voltage_range()
+    if callable(formula):
+        with together(inputs.space.comm):
+            function = from_function(own_key, formula, end, voltages)
+        signal = Signal(own_key, np.vectorize(lambda t: function(t, inputs.rest), otypes=[float]))
+    else:
+        names = inputs.read.names
+        node = (
+            parse_with_voltage(formula, names, "tv")
+            if isinstance(formula, str)
+            else number(formula)
+        )
+        function = from_expression(own_key, node, end, voltages)
+        signal = Signal.of(own_key, substituted(node, number(inputs.rest + _OFF_ROUND), "v"))
+    return FormulaSynapse(
+        key, row, given.reversal, function, signal, voltages, has_memory=has_memory
+    )
+
+
+def _events(
+    inputs: Inputs, key: str, given: Synapse, row: Array, files: dict[str, Array]
+) -> EventTrain:
+    """`files` holds those that have been read, since many synapses may share one."""
+    if given.file and given.file not in files:
+        with at(f"{key}.times"):
+            events = from_root(inputs.space.comm, partial(read_events, Path(given.file)))
+        inputs.remarks.facts.append(f"{key}.times: {events.describe()}")
+        inputs.remarks.warn([f"{key}.times: {note}" for note in events.notes])
+        if not events.times.size:
+            inputs.remarks.warn([f"{key}.times: the file has no events, so the synapse is silent"])
+        files[given.file] = events.times
+    times = np.sort(files[given.file] if given.file else np.array(given.times, dtype=float))
+    assert given.weight is not None and given.decay is not None
+    return EventTrain(row, given.reversal, times, given.weight, given.rise or 0.0, given.decay)

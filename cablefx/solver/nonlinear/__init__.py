@@ -1,0 +1,1 @@
+"""Newton's method for the equations that a reaction makes nonlinear."""

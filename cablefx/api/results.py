@@ -17,6 +17,7 @@ from cablefx.solver.run import Run
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import from_root
+from cablefx.traces.trace import traces_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def stored_result(case: Case, summary: Summary) -> Result | None:
         shape = (summary["steps"] + 1, 1 + count)
         return from_root(space.comm, lambda: _table(folder / name, shape)).T
 
-    names = [*summary["probes"], *summary["clamps"]]
+    names = [trace.name for trace in traces_in(summary)]
     times, *traces = columns("probes.csv", len(names))
     errors = columns("errors.csv", 1)[1] if "error" in summary else None
     return Result(keep(space, final), times, dict(zip(names, traces, strict=True)), errors, summary)

@@ -25,6 +25,8 @@ from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import anywhere, largest
 from cablefx.support.remarks import Remarks
+from cablefx.traces.kinds import traces_of
+from cablefx.traces.reading import Reading
 
 # At a point where u is held, the other shape functions are 0, but for this much rounding.
 _HELD = 1e-9
@@ -53,9 +55,8 @@ def assemble(problem: Equation, space: Space, end: float, remarks: Remarks) -> A
 
     mass = terms[0].matrix
     inputs = Inputs(problem, space, read, material, mass, remarks)
-    probes = {
-        name: inputs.point(f"probes.{name}", location) for name, location in problem.probes.items()
-    }
+    traces = traces_of(problem)
+    readings = {name: t.functional(inputs) for name, t in traces.items() if isinstance(t, Reading)}
     clamps = _clamps(inputs)
     lifting = lift(space, [*_boundary_values(inputs, parts), *clamps.values()])
     if problem.initial_charges:
@@ -79,7 +80,8 @@ def assemble(problem: Equation, space: Space, end: float, remarks: Remarks) -> A
         rest=material.rest,
         initial=initial,
         lifts=lifting.separable,
-        probes=probes,
+        traces=traces,
+        readings=readings,
         clamps={name: np.flatnonzero(held.touched) for name, held in clamps.items()},
         exact=inputs.exact,
         mechanisms=mechanisms,

@@ -26,6 +26,7 @@ from cablefx.mechanisms.interface import Mechanism
 from cablefx.mechanisms.reaction.reaction import Reaction
 from cablefx.model.roles import Role
 from cablefx.support.arrays import Array
+from cablefx.traces.trace import Trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,8 @@ class System:
         initial: U⁰, less `rest`.
         lifts: The change of the given values since t = 0, where that separates. These are signals
             times values of u, not right-hand sides.
-        probes: By name.
+        traces: What the run reports, by name: the `readings`, and then the clamps' currents.
+        readings: The functionals of u that give the probes and their like, by name.
         clamps: The one unknown of each, by name. It is listed on the rank that owns it.
         exact: The solution less `rest`, if it is known.
         mechanisms: The currents that depend on u.
@@ -61,7 +63,8 @@ class System:
     rest: float
     initial: Array
     lifts: tuple[Load, ...]
-    probes: Mapping[str, Functional]
+    traces: Mapping[str, Trace]
+    readings: Mapping[str, Functional]
     clamps: Mapping[str, Array]
     exact: Data | None
     mechanisms: tuple[Mechanism, ...]

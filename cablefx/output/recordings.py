@@ -3,8 +3,9 @@
 import re
 from collections.abc import Mapping
 
-from cablefx.model.case import Case, Plain, clamp_names, plain, tables
+from cablefx.model.case import Case, Plain, plain, tables
 from cablefx.output.restart.identity import flattened
+from cablefx.traces.kinds import traces_of
 
 
 def recordings_of_run(case: Case) -> list[dict[str, object]]:
@@ -12,7 +13,7 @@ def recordings_of_run(case: Case) -> list[dict[str, object]]:
     if not case.recordings:
         return []
     own = _comparable(tables(case))
-    traces = [*case.problem.probes, *clamp_names(case.problem)]
+    traces = list(traces_of(case.problem))
     found: list[dict[str, object]] = []
     for recording in case.recordings:
         probe = recording.probe or (traces[0] if len(traces) == 1 else None)

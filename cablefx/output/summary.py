@@ -37,8 +37,9 @@ def summarise(simulation: Run, seconds: dict[str, float]) -> Summary:
         "cells": space.domain.cell_count,
         "measure": discrete.measure,
         "units": discrete.case.problem.units.name,
-        "probes": list(discrete.system.probes),
+        "probes": list(discrete.case.problem.probes),
         "clamps": list(discrete.system.clamps),
+        "traces": [trace.described() for trace in discrete.system.traces.values()],
         "ranks": space.comm.size,
         **simulation.engine_summary(),
     }

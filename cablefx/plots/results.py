@@ -15,6 +15,7 @@ from cablefx.support.errors import InputError
 from cablefx.support.ownership import read_summary
 from cablefx.tables.files import read_series
 from cablefx.tables.series import Series
+from cablefx.traces.trace import as_recorded, traces_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +47,8 @@ class Results:
 
     Attributes:
         times: The time of each step, from 0.
-        traces: Each probe's values and each clamp's current at those times, by name.
-        clamps: The names of the traces that are currents.
+        traces: Each trace's values at those times, by name.
+        described: What each of them measures, by name.
         errors: The L2 error at those times, if the case has an exact solution.
         snapshots: The files of the field, in order of time.
     """
@@ -61,8 +62,8 @@ class Results:
             )
         self.folder = folder
         self.units = NEURON_UNITS if summary["units"] == "neuron" else NO_UNITS
-        self.clamps: list[str] = summary["clamps"]
-        names = [*summary["probes"], *self.clamps]
+        self.described = {trace.name: trace for trace in traces_in(summary)}
+        names = list(self.described)
         columns = self._table("probes.csv", len(names))
         self.times = columns[0]
         self.traces = dict(zip(names, columns[1:], strict=True))
@@ -75,13 +76,14 @@ class Results:
         """Each recording's probe, with its samples or what keeps them from being read."""
         found: list[tuple[str, Series | InputError]] = []
         for entry in self._recordings:
+            quantity, has_unit = as_recorded(self.described[entry["probe"]])
             try:
                 series = read_series(
                     Path(entry["file"]),
-                    "current" if entry["probe"] in self.clamps else "voltage",
+                    quantity,
                     column=entry["column"],
                     units=entry["units"],
-                    convert_units=self.units == NEURON_UNITS,
+                    convert_units=has_unit,
                     allow_gaps=True,
                 )
                 found.append((entry["probe"], series))

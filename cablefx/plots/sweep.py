@@ -1,6 +1,6 @@
 """The traces of a sweep, and their figures against the key that has most values."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from cablefx.plots.style import plain, saved
 from cablefx.plots.units import NEURON_UNITS, NO_UNITS, with_unit
 from cablefx.support.arrays import Array
+from cablefx.traces.trace import Trace
 
 _MOST_TRACES = 6
 # Positive values that span this factor get a logarithmic axis.
@@ -59,11 +60,16 @@ class _Legend:
 
 
 def sweep_panels(
-    path: Path, lines: Sequence[Line], total: int, *, currents: Collection[str], is_neuron: bool
+    path: Path,
+    lines: Sequence[Line],
+    total: int,
+    *,
+    described: Mapping[str, Trace],
+    is_neuron: bool,
 ) -> None:
     """Draw a sweep: a row for each trace, and the error. `lines` are some of the `total` runs."""
     units = NEURON_UNITS if is_neuron else NO_UNITS
-    every = [name for name in lines[0].traces if name != "t"]
+    every = [name for name in lines[0].traces if name in described]
     names = [name for name in every if all(name in line.traces for line in lines)][:_MOST_TRACES]
     has_error = all("final_l2" in line.figures for line in lines)
     rows = [[f"trace{k}", f"trace{k}", f"peak{k}"] for k in range(len(names))]
@@ -75,7 +81,7 @@ def sweep_panels(
             return
         panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
         for k, name in enumerate(names):
-            unit = units.current if name in currents else units.value
+            unit = described[name].unit
             _traces(panels[f"trace{k}"], legend, name)
             panels[f"trace{k}"].set(xlabel=units.time_label, ylabel=with_unit(plain(name), unit))
             _figures(panels[f"peak{k}"], legend, f"{name}_peak", with_unit("peak", unit))

@@ -11,6 +11,7 @@ from cablefx.plots.results import Results
 from cablefx.plots.units import AxisUnits, with_unit
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
+from cablefx.traces.trace import Trace
 
 # The share of the steps, at each end of a current's range, that may belong to spikes.
 _SPIKE_SHARE = 0.025
@@ -21,20 +22,18 @@ _HEADROOM = 0.1
 
 
 def probes(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
-    """Draw the probes, with the clamps' currents below. `loglog` shows the size of their tails."""
+    """Draw a panel for each quantity among the traces. `loglog` shows the size of their tails."""
     units = _common_units(runs)
-    values = []
-    currents = []
+    groups: dict[tuple[str, str], tuple[Trace, list[Curve]]] = {}
     for number, run in enumerate(runs):
-        for name, trace in run.traces.items():
-            curve = Curve(number, name, run.times, trace, _recordings(run, name))
-            if name in run.clamps:
-                currents.append(curve)
-            else:
-                values.append(curve)
-    panels = _tail_panels(values, currents, units) if loglog else _panels(values, currents, units)
+        for name, trace in run.described.items():
+            _, curves = groups.setdefault((trace.symbol, trace.unit), (trace, []))
+            curves.append(Curve(number, name, run.times, run.traces[name], _recordings(run, name)))
+    panels: list[Panel] = []
+    for trace, curves in sorted(groups.values(), key=lambda group: not group[0].has_offset):
+        panels += [_tail_panel(trace, curves)] if loglog else _panels(trace, curves)
     folders = [run.folder for run in runs]
-    draw(path, [panel for panel in panels if panel.curves], folders, units, log_time=loglog)
+    draw(path, panels, folders, units, log_time=loglog)
 
 
 def _recordings(run: Results, name: str) -> tuple[tuple[Array, Array], ...]:
@@ -69,14 +68,12 @@ def _common_units(runs: Sequence[Results]) -> AxisUnits:
     return runs[0].units
 
 
-def _panels(values: list[Curve], currents: list[Curve], units: AxisUnits) -> list[Panel]:
-    """Arrange traces in panels with linear axes. Currents with spikes also get a close view."""
-    current = r"$I_\mathrm{clamp}$"
-    panels = [Panel(units.value_label, values), Panel(with_unit(current, units.current), currents)]
-    limits = _range_without_spikes(currents)
-    if limits:
-        label = with_unit(f"{current}, spikes cut off", units.current)
-        panels.append(Panel(label, currents, limits=limits))
+def _panels(trace: Trace, curves: list[Curve]) -> list[Panel]:
+    """Linear panels for curves like `trace`. Currents with spikes are also drawn close up."""
+    panels = [Panel(with_unit(f"${trace.symbol}$", trace.unit), curves)]
+    if trace.quantity == "current" and (limits := _range_without_spikes(curves)):
+        label = with_unit(f"${trace.symbol}$, spikes cut off", trace.unit)
+        panels.append(Panel(label, curves, limits=limits))
     return panels
 
 
@@ -86,8 +83,6 @@ def _range_without_spikes(currents: list[Curve]) -> tuple[float, float] | None:
     A step of an ideal clamp charges the membrane within a few time steps, by a current that can
     be hundreds of times the one that follows.
     """
-    if not currents:
-        return None
     shares = [_SPIKE_SHARE, 1 - _SPIKE_SHARE]
     usual = np.concatenate([np.quantile(curve.values, shares) for curve in currents])
     whole = np.concatenate([curve.values for curve in currents])
@@ -97,15 +92,14 @@ def _range_without_spikes(currents: list[Curve]) -> tuple[float, float] | None:
     return usual.min() - _HEADROOM * width, usual.max() + _HEADROOM * width
 
 
-def _tail_panels(values: list[Curve], currents: list[Curve], units: AxisUnits) -> list[Panel]:
-    """Arrange traces in panels with logarithmic axes, on which a power of t is a straight line."""
-    if units.has_offset:  # A tail is a power of t only when measured from rest.
-        values = [_response(curve) for curve in values]
-    current_label = with_unit(r"$|I_\mathrm{clamp}|$", units.current)
-    return [
-        Panel(units.response_label, [_magnitude(curve) for curve in values], is_logarithmic=True),
-        Panel(current_label, [_magnitude(curve) for curve in currents], is_logarithmic=True),
-    ]
+def _tail_panel(trace: Trace, curves: list[Curve]) -> Panel:
+    """A logarithmic panel for curves like `trace`, on which a power of t is a straight line."""
+    symbol = trace.symbol
+    if trace.has_offset and trace.unit:  # A cell's tail is a power of t only when taken from rest.
+        curves = [_response(curve) for curve in curves]
+        symbol = f"{symbol} - {symbol}(0)"
+    label = with_unit(f"$|{symbol}|$", trace.unit)
+    return Panel(label, [_magnitude(curve) for curve in curves], is_logarithmic=True)
 
 
 def _response(curve: Curve) -> Curve:

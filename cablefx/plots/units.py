@@ -18,7 +18,6 @@ class AxisUnits:
         time: The unit of t.
         length: The unit of the coordinates.
         error: The unit of the L2 error.
-        current: The unit of a clamp's current.
         has_offset: Whether the zero of u means nothing, so that a response is its change since
             t = 0. A cell rests near -65 mV.
     """
@@ -28,7 +27,6 @@ class AxisUnits:
     time: str = ""
     length: str = ""
     error: str = ""
-    current: str = ""
     has_offset: bool = False
 
     @property
@@ -41,12 +39,6 @@ class AxisUnits:
         """The label of an axis or a colour bar of u."""
         return with_unit(f"${self.symbol}$", self.value)
 
-    @property
-    def response_label(self) -> str:
-        """The label of the size of a response."""
-        response = f"{self.symbol} - {self.symbol}(0)" if self.has_offset else self.symbol
-        return with_unit(f"$|{response}|$", self.value)
-
     def axis_label(self, axis: int) -> str:
         """The label of coordinate 0, 1 or 2."""
         return with_unit(f"${'xyz'[axis]}$", self.length)
@@ -58,5 +50,5 @@ class AxisUnits:
 
 NO_UNITS = AxisUnits()
 NEURON_UNITS = AxisUnits(
-    symbol="V", value="mV", time="ms", length="µm", error="mV µm", current="nA", has_offset=True
+    symbol="V", value="mV", time="ms", length="µm", error="mV µm", has_offset=True
 )

@@ -10,6 +10,9 @@ from cablefx.fem.functional import Functional
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import Comm, summed
 
+# The shape functions at a point add up to 1, but for this.
+_ROUNDING = 1e-13
+
 
 class Functionals:
     """Several functionals, applied at once to vectors on this rank's unknowns."""
@@ -24,6 +27,12 @@ class Functionals:
     def __call__(self, vectors: Array) -> Array:
         """Their values as (vector, functional), on all ranks."""
         return summed(self._comm, vectors[:, self._rows] @ self._weights)
+
+
+def uniform_responses(system: System) -> Array:
+    """What each of a system's readings gives for u = 1. That of a probe is 1 to the last digit."""
+    sums = summed(system.space.comm, np.array([f.weights.sum() for f in system.readings.values()]))
+    return np.where(np.abs(sums - 1) < _ROUNDING, 1.0, sums)
 
 
 class KnownPart:

@@ -1,10 +1,12 @@
 """What `time.tolerance` is relative to."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
+from cablefx.assembly.system import System
+from cablefx.fem.functional import Functional
+from cablefx.solver.known import Functionals
 from cablefx.support.arrays import Array
+from cablefx.support.parallel import summed
 
 # Rounding spreads over the whole mesh, so no probe is asked to be more accurate than this share
 # of the solution's root mean square.
@@ -14,23 +16,51 @@ _FAINT_PROBE = 1e-10
 _TINY = float(np.finfo(float).tiny)
 
 
-def probe_scales(changes: Array, mean_size: float, tolerance: float) -> Array:
-    """Each probe's largest change, unless rounding keeps the tolerance from resolving that."""
-    is_faint = changes * tolerance < _FINEST_PROBE * mean_size
-    return np.where(is_faint, min(_FAINT_PROBE / tolerance, 1) * mean_size, changes)
+class ReadingScales:
+    """The sizes that the errors of a system's readings are held against.
 
+    All values here are in the unit of u: each reading is divided by its gain.
 
-def faint_probe_notes(
-    changes: Mapping[str, float], mean_size: float, estimate: float, tolerance: float
-) -> list[str]:
-    """Name the probes whose error may pass the tolerance, relative to their own change."""
-    scales = probe_scales(np.array(list(changes.values())), mean_size, tolerance)
-    return [
-        f"probes.{name} changes by only {change:.1e}, too near the solution's rounding for "
-        f"time.tolerance; its error in time may be {estimate * scale:.0e}"
-        for (name, change), scale in zip(changes.items(), scales, strict=True)
-        if 0 < change < scale and change * tolerance < estimate * scale
-    ]
+    Attributes:
+        gains: For each reading, the most that it can give for |u| ≤ 1. That of a probe is about 1.
+        functionals: The readings over their gains.
+    """
+
+    def __init__(self, system: System, tolerance: float, unit: float = 1.0) -> None:
+        comm = system.space.comm
+        readings = system.readings.values()
+        self._traces = [system.traces[name] for name in system.readings]
+        self._tolerance = tolerance
+        self._unit = unit
+        gains = summed(comm, np.array([np.abs(f.weights).sum() for f in readings]))
+        self.gains = np.where(gains > 0, gains, 1.0)
+        pairs = zip(readings, self.gains, strict=True)
+        self.functionals = Functionals(comm, [Functional(f.rows, f.weights / g) for f, g in pairs])
+        (at_first,) = self.functionals((system.initial + system.rest)[None]) / unit
+        self._least = np.abs(at_first) * [not trace.has_offset for trace in self._traces]
+
+    def of(self, changes: Array, mean_size: float) -> Array:
+        """Each reading's size, unless rounding keeps the tolerance from resolving that.
+
+        Args:
+            changes: The largest change of each since t = 0.
+            mean_size: The solution's largest root mean square.
+        """
+        sizes = np.maximum(changes, self._least)
+        is_faint = sizes * self._tolerance < _FINEST_PROBE * mean_size
+        return np.where(is_faint, min(_FAINT_PROBE / self._tolerance, 1) * mean_size, sizes)
+
+    def notes(self, changes: Array, mean_size: float, estimate: float) -> list[str]:
+        """Name the readings whose error may pass the tolerance, relative to their own size."""
+        units = self._unit * self.gains
+        sizes = np.maximum(changes, self._least) * units
+        scales = self.of(changes, mean_size) * units
+        return [
+            f"{trace.key} changes by only {size:.1e}, too near the solution's rounding for "
+            f"time.tolerance; its error in time may be {estimate * scale:.0e}"
+            for trace, size, scale in zip(self._traces, sizes, scales, strict=True)
+            if 0 < size < scale and size * self._tolerance < estimate * scale
+        ]
 
 
 def worst_ratio(errors: Array, scales: Array) -> float:

@@ -121,7 +121,7 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
     magnitudes = np.where(found.errors > UNKNOWN, np.nan, np.abs(found.values))
     phases = np.degrees(found.phases)
     unit = " Hz" if problem.units.are_physical else ""
-    for column, (name, probe) in enumerate(system.probes.items()):
+    for column, (name, probe) in enumerate(system.readings.items()):
         free_weights = probe.weights[~np.isin(probe.rows, system.fixed)]
         if largest(system.space.comm, free_weights) < _HELD:
             magnitudes[:, column] = 0
@@ -144,8 +144,8 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
         remarks.warn(f"probes.{name}: {note}" for note in notes)
     return Impedance(
         frequencies,
-        dict(zip(system.probes, magnitudes.T, strict=True)),
-        dict(zip(system.probes, phases.T, strict=True)),
+        dict(zip(system.readings, magnitudes.T, strict=True)),
+        dict(zip(system.readings, phases.T, strict=True)),
         list(remarks.warnings),
     )
 
@@ -156,7 +156,8 @@ def _system_and_load(problem: Equation, end: float, remarks: Remarks) -> tuple[S
     silent = tuple(Stimulus(at=stimulus.at, current=0.0) for stimulus in problem.stimuli)
     space = reuse.space_of(problem)
     parts = assemble(replace(problem, stimuli=silent), space, end, remarks)
-    system = parts.system
+    probes = {name: parts.system.readings[name] for name in problem.probes}
+    system = replace(parts.system, readings=probes)
     if system.mechanisms:
         raise InputError(
             f"{system.mechanisms[0].key}: an impedance is that of a linear, passive problem. "

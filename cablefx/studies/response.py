@@ -78,14 +78,14 @@ def _starts_within_a_turn(found: FrequencyResponse, path: Array, order: float) -
 def _along(system: System, transfer: Transfer, load: Load, path: Array) -> FrequencyResponse:
     comm = system.space.comm
     space = transfer.space
-    probes = Functionals(comm, list(system.probes.values()))
+    probes = Functionals(comm, list(system.readings.values()))
     of_terms = system.symbols(1j * path)
     symbols = transfer.symbols(of_terms)
     amplitudes = transfer.amplitudes(of_terms)
     # This cancels the gain that the space expects, so that all frequencies count alike.
     importance = np.sqrt(np.abs(symbols[:, [MASS]] * symbols[:, [STIFFNESS]]))
     samples = ShiftedSystems(symbols, amplitudes, importance / np.abs(amplitudes[:, 0]), path > 0)
-    changes = [np.full((len(path), len(system.probes)), np.inf)]
+    changes = [np.full((len(path), len(system.readings)), np.inf)]
 
     def read(responses: Array) -> tuple[Array, Array]:
         at_load = responses[:, :, 0] @ summed(comm, space.vectors @ load.vector)

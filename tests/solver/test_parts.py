@@ -145,7 +145,7 @@ def test_a_complete_basis_responds_like_the_full_space():
     loads = np.random.default_rng(1).normal(size=(2, 7))
     responses = [s.respond(s.restrict(loads)) for s in (full, reduced)]
     np.testing.assert_allclose(reduced.expand(responses[1]), responses[0], rtol=0, atol=1e-14)
-    probes = list(system.probes.values())
+    probes = list(system.readings.values())
     np.testing.assert_allclose(
         reduced.gauge(probes)(responses[1]), full.gauge(probes)(responses[0]), rtol=1e-12
     )

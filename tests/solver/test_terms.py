@@ -27,7 +27,7 @@ def by_mpmath(system, t):
         np.array([term @ unit for unit in np.eye(5)]).T[np.ix_(free, free)] for term in system.terms
     ]
     probe = np.zeros(5)
-    probe[system.probes["p"].rows] = system.probes["p"].weights
+    probe[system.readings["p"].rows] = system.readings["p"].weights
 
     def transform(s):
         s = complex(s)

@@ -7,10 +7,9 @@ import numpy as np
 from cablefx.assembly.system import System
 from cablefx.reduction.many_poles import Convergence, ShiftedSystems
 from cablefx.reduction.projection import MASS
-from cablefx.solver.known import Functionals
 from cablefx.solver.laplace.drive import Drive, pieces_of
 from cablefx.solver.laplace.transfer import Transfer
-from cablefx.solver.scales import faint_probe_notes, probe_scales, worst_ratio
+from cablefx.solver.scales import ReadingScales, worst_ratio
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed
 from cablefx.support.scaling import binary_unit, unit_of
@@ -130,7 +129,8 @@ class _Judge:
         self._known *= np.where(is_there, sizes, 0) / self.unit
         self._weighted = np.array([system.mass @ vector for vector in known])
         self._gram = summed(comm, known @ self._weighted.T)
-        self._probes = Functionals(comm, list(system.probes.values()))
+        self._readings = ReadingScales(system, tolerance, self.unit)
+        self._probes = self._readings.functionals
         self._lifted = self._known[1:, 1:] @ self._probes(known[1:])
         self._mass = comm.allreduce((system.mass @ np.ones(system.space.owned)).sum())
 
@@ -157,20 +157,19 @@ class _Judge:
     def _scales(self, responses: Array) -> Array:
         """The sizes to which the errors of the norm, the probes and the currents are relative."""
         mean, changes, currents = self._sizes(responses)
-        of_probes = probe_scales(changes, mean, self._tolerance).clip(self._faint * mean)
+        of_probes = self._readings.of(changes, mean).clip(self._faint * mean)
         return np.concatenate([[mean * np.sqrt(self._mass)], of_probes, currents])
 
     def has_faint_probe(self, responses: Array) -> bool:
         """Whether a probe changes too little for the present aim."""
         mean, changes, _ = self._sizes(responses)
-        scales = probe_scales(changes[changes > 0], mean, self._tolerance)
+        scales = self._readings.of(changes, mean)[changes > 0]
         return bool((scales < self._faint * mean).any())
 
     def notes(self, responses: Array, estimate: float) -> list[str]:
         """Warnings about the probes that rounding keeps from meeting the tolerance."""
         mean, changes, _ = self._sizes(responses)
-        by_name = dict(zip(self._system.probes, self.unit * changes, strict=True))
-        return faint_probe_notes(by_name, self.unit * mean, estimate, self._tolerance)
+        return self._readings.notes(changes, mean, estimate)
 
     def of_basis(self, responses: Array, change: Array) -> Convergence:
         """Measure the responses' `change` since a smaller basis against the tolerance."""

@@ -15,7 +15,7 @@ from cablefx.solver.run import OTHER_SAVED_VECTORS, Run
 from cablefx.solver.stepping.stepper import Batch, Response
 from cablefx.solver.traces.base import Observer
 from cablefx.solver.traces.errors import L2_ERROR, Errors
-from cablefx.solver.traces.probes import Probes
+from cablefx.solver.traces.readings import Readings
 from cablefx.solver.view import Span
 from cablefx.support import memory
 from cablefx.support.arrays import Array
@@ -38,7 +38,7 @@ class TooManyVectorsError(RunError):
 def planned(system: System, outputs: int) -> tuple[Plan, int]:
     """The plan, once it is known to fit in memory; and the most vectors that fit beside it."""
     space = system.space
-    per_output = 2 + len(system.probes) + len(system.clamps) + len(system.lifts)
+    per_output = 2 + len(system.traces) + len(system.lifts)
     per_output += _NUMBERS_PER_PIECE * len(system.loads)
     per_rank = 8.0 * per_output * outputs + min(_FEATURE_BYTES, 4e3 * outputs * len(system.loads))
     needed = basis_run_bytes(system, _USUAL_BANDS) + per_rank * space.comm.size
@@ -74,7 +74,7 @@ class Inversion(Run):
         self._inverse = self._inverted(tolerance, capacity, kept)
         self._span = Span(system.space.comm, self._transfer.space.vectors)
 
-        self._observers: list[Observer] = [Probes(system, grid, self._span, self._known)]
+        self._observers: list[Observer] = [Readings(system, grid, self._span, self._known)]
         self._currents = np.zeros((len(system.clamps), grid.steps + 1))
         self.traces = self._observers[0].traces | dict(
             zip(system.clamps, self._currents, strict=True)

@@ -21,7 +21,7 @@ from cablefx.solver.stepping.stepwise import StepwiseLoad
 from cablefx.solver.traces.base import Observer
 from cablefx.solver.traces.currents import ClampCurrents
 from cablefx.solver.traces.errors import L2_ERROR, Errors
-from cablefx.solver.traces.probes import Probes
+from cablefx.solver.traces.readings import Readings
 from cablefx.solver.traces.spikes import coarse_spike_notes, spike_times
 from cablefx.support.arrays import Array
 from cablefx.support.state import Facts, Saved, Stateful, Stored, Vectors
@@ -63,8 +63,8 @@ class Simulation(Run):
         self._latest = np.zeros((0, step_space.subject.width))
 
         self._observers: list[Observer] = []
-        if system.probes:
-            self._observers.append(Probes(system, self.grid, step_space, self._known))
+        if system.readings:
+            self._observers.append(Readings(system, self.grid, step_space, self._known))
         if system.clamps:
             self._observers.append(ClampCurrents(system, self.grid, step_space, retention))
         self.traces = {name: trace for o in self._observers for name, trace in o.traces.items()}

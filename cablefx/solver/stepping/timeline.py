@@ -52,7 +52,7 @@ class Timeline:
 
 def timeline_bytes(system: System, grid: TimeGrid, start: Start) -> float:
     """Every rank holds the times, the sequences and the traces. Rank 0 copies the last."""
-    traces = len(system.probes) + len(system.clamps) + 1
+    traces = len(system.traces) + 1
     held = 1 + len(system.loads) + len(system.lifts) + traces
     starting = _STARTING_NUMBERS * max(len(start.exponents), start.samples_data)
     per_step = held + starting + _WORKING_NUMBERS + _VARYING_NUMBERS * bool(system.varying)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cablefx.assembly.system import System
-from cablefx.solver.scales import faint_probe_notes, probe_scales, worst_ratio
+from cablefx.solver.scales import ReadingScales, worst_ratio
 from cablefx.support.arrays import Array
 from cablefx.support.state import Saved, Stored
 
@@ -20,10 +20,11 @@ class Gaps:
 
     def __init__(self, system: System, tolerance: float, saved: Saved | None) -> None:
         self._system = system
-        self._tolerance = tolerance
+        self._readings = ReadingScales(system, tolerance)
+        self._of_readings = slice(1, 1 + len(system.readings))
         ones = np.ones(system.space.owned)
         self._root_of_mass = system.mass.norm(ones)
-        count = 1 + len(system.probes) + len(system.clamps)
+        count = 1 + len(system.traces)
         # The rows are the coarser gap, the finer gap, the scale, and the value at t = 0.
         self._table = np.array(saved.facts["gaps"]) if saved else np.zeros((4, count))
         self._has_begun = saved is not None
@@ -49,14 +50,15 @@ class Gaps:
 
     def notes(self) -> list[str]:
         """On the probes that rounding keeps from the tolerance."""
-        changes = dict(zip(self._system.probes, self._table[2, 1:], strict=False))
-        return faint_probe_notes(changes, self._mean_size, self.estimate(), self._tolerance)
+        changes = self._table[2, self._of_readings] / self._readings.gains
+        return self._readings.notes(changes, self._mean_size, self.estimate())
 
     def _errors(self) -> tuple[Array, Array]:
         """Each quantity's relative error, as the rest of a geometric series, and its ratio."""
         coarser, finer, scales, _ = self._table.copy()
-        probes = slice(1, 1 + len(self._system.probes))
-        scales[probes] = probe_scales(scales[probes], self._mean_size, self._tolerance)
+        gains = self._readings.gains
+        changes = scales[self._of_readings] / gains
+        scales[self._of_readings] = gains * self._readings.of(changes, self._mean_size)
         finer = np.maximum(finer, coarser / _RATIOS[1])
         ratios = np.divide(coarser, finer, out=np.ones_like(finer), where=finer > 0).clip(*_RATIOS)
         errors = [worst_ratio(*pair) for pair in zip(finer / (ratios - 1), scales, strict=True)]

@@ -10,7 +10,7 @@ from cablefx.fem.loads.load import Load
 from cablefx.fem.terms import term_symbols
 from cablefx.reduction.many_poles import Convergence
 from cablefx.reduction.projection import MASS
-from cablefx.solver.known import Functionals
+from cablefx.solver.known import Functionals, uniform_responses
 from cablefx.solver.laplace.accuracy import samples_for
 from cablefx.solver.laplace.drive import Drive, pieces_of
 from cablefx.solver.laplace.inversion import planned
@@ -70,7 +70,8 @@ class ReducedTrace:
         self._known = np.zeros((len(times), 1 + len(system.lifts)))
         self._gauge = np.zeros(0)
         if not self._is_current:
-            self._probe = Functionals(system.space.comm, [system.probes[trace]])
+            self._probe = Functionals(system.space.comm, [system.readings[trace]])
+            self._of_rest = uniform_responses(system)[list(system.readings).index(trace)]
             vectors = np.array([system.initial, *(lift.vector for lift in system.lifts)])
             changes = (lift.signal.values(times) for lift in system.lifts)
             self._known = np.column_stack([np.ones(len(times)), *changes]) * self._probe(vectors).T
@@ -115,7 +116,7 @@ class ReducedTrace:
         """Return the trace for these values of the varied keys, without a sparse solve."""
         trace: Array = np.dot(self._known, self._factors(values)[2])
         if not self._is_current:
-            trace += self._followed(values)[1]
+            trace += self._of_rest * self._followed(values)[1]
         if drive := self._drive:
             of_terms, amplitudes = self._symbols(drive, values)
             responses = self._transfer.space.respond(self._transfer.symbols(of_terms), amplitudes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cablefx.case.changes import changed, section_of
 from cablefx.case.keys import canonical, value_of
-from cablefx.model.case import Case, clamp_names
+from cablefx.model.case import Case
 from cablefx.model.fitting import Recording
 from cablefx.model.neuron import Neuron
 from cablefx.studies.fitting import samples
@@ -17,7 +17,8 @@ from cablefx.support.errors import InputError, at, excerpt, suggestion
 from cablefx.support.parallel import from_root, on_root
 from cablefx.support.remarks import Remarks
 from cablefx.support.textfile import require_file
-from cablefx.tables.units import STANDARD, Quantity
+from cablefx.traces.kinds import traces_of
+from cablefx.traces.trace import as_recorded
 
 # These say how the answer is computed or stored, and not what it is.
 _NUMERICAL = ("time", "solver", "output", "checkpoint", "mesh.max_length")
@@ -96,8 +97,9 @@ def _target(base: Case, index: int, name: str, remarks: Remarks) -> Target:
         for file in set(case.problem.files().values()) - set(base.problem.files().values()):
             on_root(case.comm, partial(require_file, Path(file)))
     trace = _trace(case, recording.probe)
-    quantity: Quantity = "voltage" if trace in case.problem.probes else "current"
-    cell = case.problem if isinstance(case.problem, Neuron) else None
+    described = traces_of(case.problem)[trace]
+    quantity, has_unit = as_recorded(described)
+    cell = case.problem if has_unit and isinstance(case.problem, Neuron) else None
 
     def read() -> tuple[Array, Array, str, list[str]]:
         series = samples.series_of(recording, quantity, is_neuron=cell is not None)
@@ -124,7 +126,7 @@ def _target(base: Case, index: int, name: str, remarks: Remarks) -> Target:
     times, values, fact, notes = from_root(case.comm, read)
     remarks.facts.append(f"recording[{index}] of {trace}: {fact}")
     remarks.warn(f"{name}: {note}" for note in notes)
-    return Target(name, case, trace, times, values, STANDARD[quantity] if cell else "")
+    return Target(name, case, trace, times, values, described.unit)
 
 
 def _baseline_notes(values: Array, rest: float) -> list[str]:
@@ -141,7 +143,7 @@ def _with_settings(case: Case, recording: Recording) -> Case:
 
 
 def _trace(case: Case, probe: str | None) -> str:
-    names = [*case.problem.probes, *clamp_names(case.problem)]
+    names = list(traces_of(case.problem))
     if not names:
         raise InputError("probe: the case has none. Add the electrode's place under [probes].")
     if probe is None and len(names) > 1:

@@ -31,8 +31,8 @@ def record_of(run: Run) -> Record:
     """Summarise a finished run. A peak is where a trace is furthest from its first value."""
     figures = {}
     for name, trace in run.traces.items():
-        is_current = name in run.discrete.system.clamps  # Its zero has a meaning.
-        peak = np.abs(trace if is_current else trace - trace[0]).argmax()
+        offset = trace[0] if run.discrete.system.traces[name].has_offset else 0.0
+        peak = np.abs(trace - offset).argmax()
         figures[f"{name}_final"] = float(trace[-1])
         figures[f"{name}_peak"] = float(trace[peak])
         figures[f"{name}_peak_time"] = float(run.grid.times[peak])
@@ -44,7 +44,7 @@ def record_of(run: Run) -> Record:
     return Record(figures, list(run.discrete.remarks.warnings))
 
 
-def traces_of(run: Run) -> dict[str, Array]:
+def columns_of(run: Run) -> dict[str, Array]:
     """The columns of a run's probes.csv."""
     return {"t": run.grid.times, **run.traces}
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
-from cablefx.model.case import Case, clamp_names, tables
+from cablefx.model.case import Case, tables
 from cablefx.model.output_settings import time_limit
 from cablefx.output.guard import guarded
 from cablefx.output.reporter import Reporter
@@ -21,6 +21,7 @@ from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import from_root, on_root
 from cablefx.support.stopwatch import Stopwatch
+from cablefx.traces.kinds import traces_of
 
 # A sweep stops after this share of checkpoint.walltime, to have time for its table and picture.
 _WORKING_SHARE = 0.9
@@ -148,7 +149,7 @@ def _add(store: Store, records: dict[int, Record], texts: list[dict[int, str]]) 
 
 
 def _stored_traces(store: Store, run: Combination) -> dict[str, Array]:
-    names = ["t", *run.case.problem.probes, *clamp_names(run.case.problem)]
+    names = ["t", *traces_of(run.case.problem)]
     return dict(zip(names, store.traces(run.number), strict=True))
 
 
@@ -171,7 +172,7 @@ def _draw(
         case.directory / PICTURE,
         lines,
         len(finished),
-        currents=clamp_names(case.problem),
+        described=traces_of(finished[0].case.problem),
         is_neuron=case.problem.units.are_physical,
     )
 

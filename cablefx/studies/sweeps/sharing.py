@@ -15,7 +15,7 @@ from cablefx.solver.preparation import prepare
 from cablefx.solver.run import Run
 from cablefx.solver.runs import start
 from cablefx.studies.sweeps.combinations import Combination, in_working_order
-from cablefx.studies.sweeps.records import Record, record_of, traces_of
+from cablefx.studies.sweeps.records import Record, columns_of, record_of
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, RunError
 from cablefx.support.parallel import Comm, anywhere, share, together
@@ -103,7 +103,7 @@ def _attempt(
     try:
         case = (is_moved and _on_this_rank(run.case)) or run.case
         last = _finished(start(prepare(case), kept=kept), lambda: anywhere(team, must_stop()))
-        solved = Solved(run.number, record_of(last), traces_of(last)) if last.is_finished else None
+        solved = Solved(run.number, record_of(last), columns_of(last)) if last.is_finished else None
         last.close()
     except (InputError, RunError) as error:
         failure = str(error)

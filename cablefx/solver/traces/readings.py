@@ -1,23 +1,23 @@
-"""The solution at points."""
+"""Linear functionals of the solution, such as its values at the probes."""
 
 import numpy as np
 
 from cablefx.assembly.system import System
 from cablefx.fem.data.time_grid import TimeGrid
-from cablefx.solver.known import Functionals, KnownPart
+from cablefx.solver.known import Functionals, KnownPart, uniform_responses
 from cablefx.solver.stepping.stepper import Batch
 from cablefx.solver.traces.base import Observer
 from cablefx.solver.view import View
 from cablefx.support.arrays import Array
 
 
-class Probes(Observer):
-    """u = rest + known + w at each probe."""
+class Readings(Observer):
+    """Each of a system's readings, applied to u = rest + known + w."""
 
     def __init__(self, system: System, grid: TimeGrid, space: View, known: KnownPart) -> None:
-        super().__init__(system.probes, grid)
-        functionals = list(system.probes.values())
-        self._rest = system.rest
+        super().__init__(system.readings, grid)
+        functionals = list(system.readings.values())
+        self._of_rest = system.rest * uniform_responses(system)
         self._known = known
         self._of_w = space.gauge(functionals)
         self._of_vectors = Functionals(system.space.comm, functionals)
@@ -29,5 +29,5 @@ class Probes(Observer):
             known = self._known.amplitudes(steps) @ self._of_known_vectors
         else:
             known = self._of_vectors(np.array([self._known.at(step) for step in steps]))
-        result: Array = self._of_w(batch.reported) + known + self._rest
+        result: Array = self._of_w(batch.reported) + known + self._of_rest
         return result

@@ -12,7 +12,7 @@ from dolfinx import fem, la
 from cablefx.fem.data.functions import Profile, Sites
 from cablefx.geometry import lattice
 from cablefx.geometry.domain import Domain
-from cablefx.geometry.locate import Locator
+from cablefx.geometry.locate import PointLocator
 from cablefx.geometry.mapping import CellMap
 from cablefx.linalg.choice import Layout
 from cablefx.linalg.multigrid import Lattice
@@ -54,7 +54,7 @@ class Space:
         self.cell_dofs: Array = self.dolfinx.dofmap.list
         self.owned: int = self.dolfinx.dofmap.index_map.size_local
         self.size: int = self.dolfinx.dofmap.index_map.size_global
-        self.locate = Locator(domain)
+        self.locate = PointLocator(domain)
         self._ghosted = la.vector(self.dolfinx.dofmap.index_map)
 
     @property

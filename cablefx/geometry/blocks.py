@@ -42,7 +42,7 @@ def grid_indices(low: Sequence[int], high: Sequence[int]) -> list[Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class BlockPartition:
     """Points of a grid, numbered block by block, and in each block with the first axis fastest.
 
     Attributes:
@@ -52,10 +52,10 @@ class Blocks:
     edges: tuple[Array, ...]
 
     @staticmethod
-    def even(counts: Sequence[int], cuts: Sequence[int]) -> "Blocks":
+    def even(counts: Sequence[int], cuts: Sequence[int]) -> "BlockPartition":
         """`counts` points along each axis, in `cuts` nearly equal parts."""
         pairs = zip(counts, cuts, strict=True)
-        return Blocks(tuple(np.arange(cut + 1) * count // cut for count, cut in pairs))
+        return BlockPartition(tuple(np.arange(cut + 1) * count // cut for count, cut in pairs))
 
     @property
     def cuts(self) -> tuple[int, ...]:
@@ -94,17 +94,17 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class StructuredGrid:
     """The `cubes` that fill a shape, which reaches from `origin` to `origin` + `size`."""
 
     origin: tuple[float, ...]
     size: tuple[float, ...]
-    cubes: Blocks
+    cubes: BlockPartition
 
-    def nodes(self, degree: int) -> Blocks:
+    def nodes(self, degree: int) -> BlockPartition:
         """The even lattice of the nodes of some degree. A block has those of its upper sides."""
-        return Blocks(tuple(np.where(e > 0, degree * e + 1, 0) for e in self.cubes.edges))
+        return BlockPartition(tuple(np.where(e > 0, degree * e + 1, 0) for e in self.cubes.edges))
 
-    def halved(self) -> "Grid":
+    def halved(self) -> "StructuredGrid":
         """With twice the cubes along each axis, on the same ranks."""
-        return replace(self, cubes=Blocks(tuple(2 * edges for edges in self.cubes.edges)))
+        return replace(self, cubes=BlockPartition(tuple(2 * edges for edges in self.cubes.edges)))

@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx import la
 from dolfinx.mesh import Mesh, MeshTags
 
-from cablefx.geometry.blocks import Grid
+from cablefx.geometry.blocks import StructuredGrid
 from cablefx.geometry.medium import Medium
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, excerpt, suggestion
@@ -29,7 +29,7 @@ type Location = Sequence[float] | str | SwcPoint
 
 
 @dataclass(frozen=True, eq=False)
-class Spot:
+class MeshPoint:
     """A point of the mesh.
 
     Attributes:
@@ -80,12 +80,12 @@ class Domain:
     regions: Sequence[Group] = ()
     boundaries: Sequence[Group] = ()
     medium: Medium = field(default_factory=Medium)
-    locator: Callable[[Location], Spot] | None = None
+    locator: Callable[[Location], MeshPoint] | None = None
     slack: float = 0.05
     summary: Sequence[str] = ()
     notes: Sequence[str] = ()
     group_hints: Sequence[str] = ()
-    grid: Grid | None = None
+    grid: StructuredGrid | None = None
 
     @property
     def comm(self) -> Comm:

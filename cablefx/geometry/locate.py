@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from cablefx.geometry import lattice
 from cablefx.geometry.distribute import original_cells
-from cablefx.geometry.domain import Domain, Location, Spot, SwcPoint, bounding_box
+from cablefx.geometry.domain import Domain, Location, MeshPoint, SwcPoint, bounding_box
 from cablefx.geometry.mapping import CellMap
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
@@ -37,14 +37,14 @@ class _Candidate(NamedTuple):
     size: float
 
 
-class Locator:
+class PointLocator:
     """Finds points in a domain. A point on a border between cells or ranks gets one cell."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self.map = CellMap(domain.mesh)
 
-    def __call__(self, location: Location) -> Spot:
+    def __call__(self, location: Location) -> MeshPoint:
         """The point of the mesh at `location`, or very near it."""
         domain = self.domain
         if domain.locator:
@@ -59,7 +59,7 @@ class Locator:
                 f"within {extent}. Choose a point on the mesh."
             )
         mine = cells if owner == domain.comm.rank else cells[:0]
-        return Spot(mine, domain.comm.bcast(reference, root=owner), best.gap)
+        return MeshPoint(mine, domain.comm.bcast(reference, root=owner), best.gap)
 
     def _best_on_this_rank(self, point: Array) -> tuple[_Candidate, Array, Array]:
         """The nearest cell, its index in an array of one or none, and the reference point in it."""

@@ -22,7 +22,7 @@ class Patches:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class MembraneSamples:
     """Sample points all over a neuron's membrane.
 
     Attributes:

@@ -11,7 +11,7 @@ from dolfinx.mesh import Mesh
 from cablefx.geometry import lattice
 from cablefx.geometry.cable.tubes import halves_of
 from cablefx.geometry.distribute import create_mesh, find_entities, original_cells, require_room
-from cablefx.geometry.domain import Domain, Group, Location, Spot
+from cablefx.geometry.domain import Domain, Group, Location, MeshPoint
 from cablefx.support.arrays import Array
 
 
@@ -111,12 +111,14 @@ def _carried(group: Group, coarse: Domain, nodes: _Nodes, fine: Mesh) -> Group:
     return replace(group, members=find_entities(fine, group.dim, vertices))
 
 
-def _halved(coarse: Callable[[Location], Spot], children: Array) -> Callable[[Location], Spot]:
+def _halved(
+    coarse: Callable[[Location], MeshPoint], children: Array
+) -> Callable[[Location], MeshPoint]:
     """A locator on intervals, carried over to their halves."""
 
-    def locator(location: Location) -> Spot:
+    def locator(location: Location) -> MeshPoint:
         spot = coarse(location)
         half = int(spot.reference[0] > 0.5)
-        return Spot(children[spot.cells, half], 2 * spot.reference - half, spot.moved)
+        return MeshPoint(children[spot.cells, half], 2 * spot.reference - half, spot.moved)
 
     return locator

@@ -11,7 +11,7 @@ from dolfinx import common, cpp, fem, graph
 from dolfinx import mesh as meshes
 
 from cablefx.geometry import lattice
-from cablefx.geometry.blocks import Blocks, Grid, grid_indices, rank_grid
+from cablefx.geometry.blocks import BlockPartition, StructuredGrid, grid_indices, rank_grid
 from cablefx.geometry.distribute import require_room
 from cablefx.geometry.domain import Domain, Group, bounding_box, exterior_facets, owned_count
 from cablefx.support.arrays import Array
@@ -39,11 +39,13 @@ def block(
     total = math.prod(counts) * len(lattice.cube_pieces(cell))
     require_room(comm, cell, total, "Lower mesh.cells, or use more machines.")
     corner = tuple(origin or [0.0] * len(size))
-    grid = Grid(corner, tuple(size), Blocks.even(counts, rank_grid(counts, comm.size)))
+    grid = StructuredGrid(
+        corner, tuple(size), BlockPartition.even(counts, rank_grid(counts, comm.size))
+    )
     return replace(with_sides(_mesh(comm, grid, cell)), slack=_SLACK, grid=grid)
 
 
-def _mesh(comm: Comm, grid: Grid, cell: str) -> meshes.Mesh:
+def _mesh(comm: Comm, grid: StructuredGrid, cell: str) -> meshes.Mesh:
     """Put the mesh together from its parts.
 
     DOLFINx's `create_mesh` would find out by sorting and messages what is known here: who owns

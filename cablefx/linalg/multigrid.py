@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from cablefx.geometry.blocks import Blocks, grid_indices
+from cablefx.geometry.blocks import BlockPartition, grid_indices
 from cablefx.linalg.matrix import Matrix
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import Comm
@@ -35,7 +35,7 @@ class Lattice:
         indices: Gives this rank's unknowns, by their index along each axis.
     """
 
-    points: Blocks
+    points: BlockPartition
     size: tuple[float, ...]
     indices: Callable[[], list[Array]]
 
@@ -60,14 +60,14 @@ def interpolations(comm: Comm, lattice: Lattice) -> Iterator[PETSc.Mat]:
     for counts in level_counts(fine.counts, lattice.size)[1:]:
         # A coarse point stays with the rank that has the fine ones around it.
         axes = zip(fine.edges, counts, strict=True)
-        coarse = Blocks(tuple(edges * count // edges[-1] for edges, count in axes))
+        coarse = BlockPartition(tuple(edges * count // edges[-1] for edges, count in axes))
         yield _interpolation(comm, indices, fine.counts, coarse)
         fine = coarse
         indices = grid_indices(*coarse.bounds(comm.rank))
 
 
 def _interpolation(
-    comm: Comm, indices: list[Array], fine_counts: Sequence[int], coarse: Blocks
+    comm: Comm, indices: list[Array], fine_counts: Sequence[int], coarse: BlockPartition
 ) -> PETSc.Mat:
     """The matrix that gives each fine point a value from the corners of its coarse cube."""
     rows = len(indices[0])

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from cablefx.expressions.tree import Node, apply, multiply, number
-from cablefx.geometry.medium import Survey
+from cablefx.geometry.medium import MembraneSamples
 from cablefx.model.equation import Material
 from cablefx.neuron.tracing import TYPE_NAMES
 from cablefx.support.arrays import Array
@@ -85,7 +85,7 @@ class Passive:
     def _varying(self) -> list[ByType]:
         return [given for given in (self.rm, self.cm, self.ra, self.spines) if given.varies]
 
-    def check(self, comm: Comm, survey: Callable[[], Survey]) -> None:
+    def check(self, comm: Comm, survey: Callable[[], MembraneSamples]) -> None:
         """Refuse an expression that is out of range somewhere. All ranks call this together."""
         for given in self._varying:
             on_root(comm, partial(_check_range, given, survey))
@@ -106,7 +106,7 @@ class Passive:
             keys=(self.cm.key + spines, self.ra.key, self.rm.key + spines),
         )
 
-    def time_constant(self, comm: Comm, survey: Callable[[], Survey]) -> float:
+    def time_constant(self, comm: Comm, survey: Callable[[], MembraneSamples]) -> float:
         """The membrane's time constant in ms: the default rm × cm, or capacitance over leak."""
         rm = self.rm.default
         cm = self.cm.default
@@ -120,7 +120,9 @@ class Passive:
 
         return total(self.capacity) / total(self.leak)
 
-    def length_constants(self, types: Array, radii: Array, survey: Callable[[], Survey]) -> Array:
+    def length_constants(
+        self, types: Array, radii: Array, survey: Callable[[], MembraneSamples]
+    ) -> Array:
         """Each frustum's least length constant λ in µm: λ² = radius × axial / (2 leak)."""
         coefficients = (self.axial, self.leak, self.capacity)
         if self._varying:
@@ -158,7 +160,7 @@ def _by_name(nodes: Mapping[int, Node]) -> dict[str, Node]:
     return {str(kind): node for kind, node in nodes.items()}
 
 
-def _sampled(nodes: Mapping[int, Node], samples: Survey) -> Array:
+def _sampled(nodes: Mapping[int, Node], samples: MembraneSamples) -> Array:
     values = np.zeros(len(samples.labels))
     for kind, node in nodes.items():
         inside = samples.labels == kind
@@ -166,7 +168,7 @@ def _sampled(nodes: Mapping[int, Node], samples: Survey) -> Array:
     return values
 
 
-def _check_range(given: ByType, survey: Callable[[], Survey]) -> None:
+def _check_range(given: ByType, survey: Callable[[], MembraneSamples]) -> None:
     samples = survey()
     values = _sampled(given.nodes, samples)
     wrong = np.flatnonzero(~((values >= 1 / LARGEST) & (values <= LARGEST)))

@@ -4,12 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from cablefx.neuron.asc_blocks import Block, read_blocks
+from cablefx.neuron.asc_blocks import AscBlock, read_blocks
 from cablefx.neuron.contours import overlap, soma_chain
-from cablefx.neuron.tracing import NO_PARENT, SOMA, Tracing, counted
+from cablefx.neuron.tracing import NO_PARENT, SOMA, Tracing
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at
 from cablefx.support.remarks import Remarks
+from cablefx.support.wording import counted
 
 # A neurite that begins more than this many of the soma's radii outside it may belong elsewhere.
 _DETACHED = 1.0
@@ -59,7 +60,7 @@ def parse_asc(text: str, remarks: Remarks) -> Tracing:
     )
 
 
-def _soma(outlines: list[Block], remarks: Remarks) -> Block:
+def _soma(outlines: list[AscBlock], remarks: Remarks) -> AscBlock:
     """The chain of frusta that one outline, or a stack of them, stands for."""
     for outline in outlines:
         if len(np.unique(outline.points[:, :2], axis=0)) < 3:
@@ -78,10 +79,12 @@ def _soma(outlines: list[Block], remarks: Remarks) -> Block:
         centres, radii = soma_chain([outline.points[:, :3] for outline in outlines])
     rows = np.arange(len(radii))
     points = np.column_stack([centres, 2 * radii])
-    return Block(first.line, SOMA, points, np.full(len(rows), first.lines[0]), rows - 1, rows < 0)
+    return AscBlock(
+        first.line, SOMA, points, np.full(len(rows), first.lines[0]), rows - 1, rows < 0
+    )
 
 
-def _require_stack(outlines: list[Block]) -> None:
+def _require_stack(outlines: list[AscBlock]) -> None:
     rises = np.sign(np.diff([outline.points[:, 2].mean() for outline in outlines]))
     for (below, above), rise in zip(pairwise(outlines), rises, strict=True):
         subject = f"line {above.line}: this outline of a soma"
@@ -97,7 +100,7 @@ def _require_stack(outlines: list[Block]) -> None:
             )
 
 
-def _warn_of_gaps(outlines: list[Block], neurites: list[Block], remarks: Remarks) -> None:
+def _warn_of_gaps(outlines: list[AscBlock], neurites: list[AscBlock], remarks: Remarks) -> None:
     """Depth is left out: one outline says nothing of how far the soma reaches along z."""
     rim = np.vstack([outline.points[:, :2] for outline in outlines])
     centre = rim.mean(axis=0)
@@ -114,7 +117,7 @@ def _warn_of_gaps(outlines: list[Block], neurites: list[Block], remarks: Remarks
         )
 
 
-def _tell_of_the_rest(blocks: list[Block], remarks: Remarks) -> None:
+def _tell_of_the_rest(blocks: list[AscBlock], remarks: Remarks) -> None:
     if unnamed := [block for block in blocks if block.is_unnamed]:
         remarks.warnings.append(
             f"{_lines(unnamed)}: left out {counted(len(unnamed), 'tree')} of no type. To include "
@@ -128,6 +131,6 @@ def _tell_of_the_rest(blocks: list[Block], remarks: Remarks) -> None:
         )
 
 
-def _lines(blocks: list[Block]) -> str:
+def _lines(blocks: list[AscBlock]) -> str:
     shown = ", ".join(str(block.line) for block in blocks[:_LINES_SHOWN])
     return f"line {shown}{', ...' if len(blocks) > _LINES_SHOWN else ''}"

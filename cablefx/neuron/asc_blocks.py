@@ -32,7 +32,7 @@ _CURE = "Correct it, or save the file again from Neurolucida."
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class AscBlock:
     """A soma's outline, a neurite, or something else that was drawn.
 
     Attributes:
@@ -54,7 +54,7 @@ class Block:
     is_unnamed: bool = False
 
 
-def read_blocks(text: str) -> list[Block]:
+def read_blocks(text: str) -> list[AscBlock]:
     """The blocks that have points, in the file's order."""
     plain = _NAME_OR_COMMENT.sub(_neutral, text).replace("−", "-").replace("\xa0", " ")
     plain = _BARE_FRACTION.sub("0.", plain)
@@ -101,14 +101,14 @@ def _split(text: str) -> Iterator[tuple[int, str]]:
             start = found.end()
 
 
-def _read(line: int, text: str) -> Block | None:
+def _read(line: int, text: str) -> AscBlock | None:
     if not re.search(r"\(\s*[-+\d]", text) or re.match(r"\(\s*(Thumbnail|ImageCoords)", text):
         return None
     if _MARKER_OR_LABEL.match(text) and not _PART_OF_A_CELL.search(text):
         nothing = np.zeros(0, dtype=int)
-        return Block(line, None, np.zeros((0, 4)), nothing, nothing, nothing)
+        return AscBlock(line, None, np.zeros((0, 4)), nothing, nothing, nothing)
     cell = _parsed(line, text)
-    written = _Written(line, text)
+    written = _PointsInText(line, text)
     rows: list[int] = []
     parent: list[int] = []
     begins: list[bool] = []
@@ -134,7 +134,7 @@ def _read(line: int, text: str) -> Block | None:
             begins.append(index == 0)
             above = len(rows) - 1
         last_of[section.id] = above
-    return Block(
+    return AscBlock(
         line,
         kind,
         written.points[rows],
@@ -163,7 +163,7 @@ def _parsed(line: int, text: str) -> Any:
         ) from None
 
 
-class _Written:
+class _PointsInText:
     """The points of a block as they stand in its text, to be found in their order."""
 
     def __init__(self, line: int, text: str) -> None:

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cablefx.geometry.domain import Group, find_group
-from cablefx.neuron.tracing import TYPE_NAMES, counted
+from cablefx.neuron.tracing import TYPE_NAMES
 from cablefx.neuron.tree import Tree
 from cablefx.support.errors import InputError, at
 from cablefx.support.remarks import Remarks
+from cablefx.support.wording import counted
 
 
 def regions_of(tree: Tree) -> list[Group]:

@@ -12,7 +12,7 @@ import numpy as np
 from cablefx.geometry.cable.spans import Spans
 from cablefx.geometry.cable.tubes import Cable
 from cablefx.geometry.distribute import create_mesh, original_cells, require_room, scatter_rows
-from cablefx.geometry.domain import Domain, Location, Spot
+from cablefx.geometry.domain import Domain, Location, MeshPoint
 from cablefx.geometry.medium import Patches
 from cablefx.neuron.cuts import across_frusta, forced_sites, whole_numbers, within_frusta
 from cablefx.neuron.elements import DISTANCES, IS_STUB, LENGTH, RADII, TYPE, Elements
@@ -158,9 +158,9 @@ class Reconstruction:
             is_mine = np.isin(numbers, original)
             return order[np.searchsorted(original[order], numbers[is_mine])], is_mine
 
-        def locator(location: Location) -> Spot:
+        def locator(location: Location) -> MeshPoint:
             number, position, moved = from_root(comm, lambda: cast(Elements, whole).find(location))
-            return Spot(local(np.array([number]))[0], np.array([position]), moved)
+            return MeshPoint(local(np.array([number]))[0], np.array([position]), moved)
 
         every: Patches = comm.bcast(whole.patches if whole else None)
         hosts, is_mine = local(every.cells)

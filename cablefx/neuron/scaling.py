@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cablefx.neuron.sizes import Sizes, Verdict
-from cablefx.neuron.tracing import StatedUnits, counted
+from cablefx.neuron.sizes import Plausibility, Sizes
+from cablefx.neuron.tracing import StatedUnits
 from cablefx.neuron.tree import Tree
 from cablefx.support.errors import InputError, excerpt
 from cablefx.support.remarks import Remarks
+from cablefx.support.wording import counted
 
 _SAME_SCALE = 1e-3  # Scales this close, relatively, differ only in how they were rounded.
 _INSIST = "If the numbers are micrometres after all, set mesh.scale to 1."
@@ -59,10 +60,10 @@ def in_micrometres(
 
     faults = []
     scaled = sizes.scaled(chosen.positions, chosen.radii)
-    verdict = scaled.verdict(floor)
-    if verdict != Verdict.ORDINARY:
+    plausibility = scaled.plausibility(floor)
+    if plausibility != Plausibility.ORDINARY:
         finding = f"{chosen.origin}, the cell has {scaled}"
-        if verdict == Verdict.ABSURD and not scale:
+        if plausibility == Plausibility.ABSURD and not scale:
             line = tree.lines[tree.radii.argmax()]
             faults.append(f"line {line}: {finding}, unlike any neuron. {sizes.advice()}. {_INSIST}")
         else:
@@ -83,13 +84,13 @@ def in_micrometres(
 def _from_header(stated: StatedUnits, sizes: Sizes, floor: float, remarks: Remarks) -> _Scale:
     """Follow the header, unless the sizes show that the numbers were converted since."""
     quote = _quote(stated)
-    unscaled = sizes.verdict(floor)
+    unscaled = sizes.plausibility(floor)
     if stated.axes is None:
         remarks.warnings.append(
             f"{quote}, but not their size, so each is taken as 1 µm. Set mesh.scale to their size"
         )
         return _MICROMETRES
-    if not stated.is_binding and unscaled != Verdict.ABSURD:
+    if not stated.is_binding and unscaled != Plausibility.ABSURD:
         if stated.is_applied:
             remarks.facts.append(f"{quote}, which is taken as applied already")
         else:
@@ -108,15 +109,17 @@ def _from_header(stated: StatedUnits, sizes: Sizes, floor: float, remarks: Remar
     header = _Scale(positions, stated.radii or positions, f"where {quote}")
     if header.positions == header.radii == 1:
         return _MICROMETRES
-    is_absurd = sizes.scaled(header.positions, header.radii).verdict(floor) == Verdict.ABSURD
-    if is_absurd and unscaled != Verdict.ABSURD:
+    is_absurd = (
+        sizes.scaled(header.positions, header.radii).plausibility(floor) == Plausibility.ABSURD
+    )
+    if is_absurd and unscaled != Plausibility.ABSURD:
         remarks.warnings.append(
             f"{quote}, but the sizes fit only micrometres, and are read as those. "
             "Set mesh.scale to settle it"
         )
         return _MICROMETRES
     # It is a plain fact only where the file is explicit and the sizes bear it out.
-    is_certain = stated.is_binding and unscaled != Verdict.ORDINARY
+    is_certain = stated.is_binding and unscaled != Plausibility.ORDINARY
     of_radii = f", and radii by {header.radii:g}" if stated.radii else ""
     told = remarks.facts if is_certain else remarks.warnings
     told.append(f"{quote}, so lengths are scaled by {positions:g}{of_radii} to give µm")

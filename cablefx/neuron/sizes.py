@@ -11,7 +11,7 @@ from cablefx.neuron.tracing import SOMA
 from cablefx.neuron.tree import Tree
 
 
-class Verdict(IntEnum):
+class Plausibility(IntEnum):
     """How well sizes fit a neuron, from best to worst."""
 
     ORDINARY = 0
@@ -20,7 +20,7 @@ class Verdict(IntEnum):
 
 
 @dataclass(frozen=True)
-class Norm:
+class SizeRange:
     """What one size of a neuron is in µm: as a rule, within ordinary bounds, and at the utmost."""
 
     name: str
@@ -28,19 +28,23 @@ class Norm:
     ordinary: tuple[float, float]
     possible: tuple[float, float]
 
-    def verdict(self, size: float) -> Verdict:
+    def plausibility(self, size: float) -> Plausibility:
         """Judge one size, in µm, by itself."""
         if self.ordinary[0] <= size <= self.ordinary[1]:
-            return Verdict.ORDINARY
-        return Verdict.UNUSUAL if self.possible[0] <= size <= self.possible[1] else Verdict.ABSURD
+            return Plausibility.ORDINARY
+        return (
+            Plausibility.UNUSUAL
+            if self.possible[0] <= size <= self.possible[1]
+            else Plausibility.ABSURD
+        )
 
 
 # From a fly's interneuron to a motoneuron. Some tracers give the soma a token radius.
-_SOMA = Norm("a soma of radius", 7, (1, 50), (0, 300))
+_SOMA = SizeRange("a soma of radius", 7, (1, 50), (0, 300))
 # Most of any tree is thin, however thick its trunks.
-_RADIUS = Norm("a median radius of", 0.4, (0.04, 5), (0.005, 20))
+_RADIUS = SizeRange("a median radius of", 0.4, (0.04, 5), (0.005, 20))
 # An axon that crosses a mouse's brain is about 12 mm wide.
-_EXTENT = Norm("an extent of", 400, (5, 15_000), (2, 50_000))
+_EXTENT = SizeRange("an extent of", 400, (5, 15_000), (2, 50_000))
 # With no radii to bear it out, a great extent is more likely in nanometres or voxels.
 _BARE_EXTENT = replace(_EXTENT, ordinary=(5, 5000), possible=(2, 20_000))
 # An unbranched cable is a model made by hand, and may be long, short or thick on purpose.
@@ -64,8 +68,8 @@ class Sizes:
         is_cable: Whether the tree has neither a fork nor a soma.
     """
 
-    radii: dict[Norm, float]
-    extent: dict[Norm, float]
+    radii: dict[SizeRange, float]
+    extent: dict[SizeRange, float]
     is_cable: bool
 
     @classmethod
@@ -112,16 +116,16 @@ class Sizes:
         thickest = max(self.radii.values(), default=0)
         return any(extent < thickest for extent in self.extent.values())
 
-    def verdict(self, min_radius: float) -> Verdict:
+    def plausibility(self, min_radius: float) -> Plausibility:
         """Judge the sizes together, as µm. Radii that `min_radius` replaces do not count."""
         radii = {norm: size for norm, size in self.radii.items() if size >= min_radius}
-        verdicts = [norm.verdict(size) for norm, size in (radii | self.extent).items()]
+        ratings = [norm.plausibility(size) for norm, size in (radii | self.extent).items()]
         if self.is_buried:
-            verdicts.append(Verdict.UNUSUAL)
+            ratings.append(Plausibility.UNUSUAL)
         # One odd size may be the cell's own. A wrong unit moves them all.
-        if verdicts.count(Verdict.UNUSUAL) > 1 and not self.is_cable:
-            return Verdict.ABSURD
-        return max(verdicts, default=Verdict.ORDINARY)
+        if ratings.count(Plausibility.UNUSUAL) > 1 and not self.is_cable:
+            return Plausibility.ABSURD
+        return max(ratings, default=Plausibility.ORDINARY)
 
     def advice(self) -> str:
         """The cure for sizes in a file's units. Any scale that it names makes them all ordinary."""

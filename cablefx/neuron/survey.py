@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cablefx.geometry.medium import Survey
+from cablefx.geometry.medium import MembraneSamples
 from cablefx.neuron.morphology import Morphology, frustum_area
 
 _SPACING = 1.0  # µm, below any length over which a membrane is known to change.
 _MOST_PIECES = 1e6  # A longer cell is sampled more widely.
 
 
-def survey(cell: Morphology) -> Survey:
+def survey(cell: Morphology) -> MembraneSamples:
     """The middles of short pieces of each frustum, its two ends with no area, and the patches."""
     lengths = cell.lengths
     every = np.arange(len(lengths))
@@ -28,7 +28,7 @@ def survey(cell: Morphology) -> Survey:
     radius_at = np.full(len(cell.node_x), cell.tree.radii[0])
     radius_at[cell.nodes.ravel()] = cell.radii.ravel()
     radius_at[0] = cell.sphere or radius_at[0]
-    return Survey(
+    return MembraneSamples(
         frusta=frusta,
         labels=np.append(cell.types[frusta], types),
         areas=np.append(areas, cell.patches[:, 1]),

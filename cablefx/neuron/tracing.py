@@ -56,8 +56,3 @@ class Tracing:
     units: StatedUnits | None = None
     begins_section: Array | None = None
     outline_ids: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, as in "1 point" and "2 points"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

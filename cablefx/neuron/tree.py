@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from cablefx.neuron.tracing import NO_PARENT, SOMA, Tracing, counted
+from cablefx.neuron.tracing import NO_PARENT, SOMA, Tracing
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.remarks import Remarks
+from cablefx.support.wording import counted
 
 # The radii on an outline are a pen's, small beside its half-width. A chain's fill the soma.
 THICKEST_PEN = 0.5

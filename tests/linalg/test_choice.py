@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cablefx.geometry.blocks import Blocks, grid_indices, rank_grid
+from cablefx.geometry.blocks import BlockPartition, grid_indices, rank_grid
 from cablefx.linalg.choice import Layout, choose_method, default_solver
 from cablefx.linalg.multigrid import Lattice, level_counts
 
@@ -16,7 +16,7 @@ GB = 1e9
 def layout(dim, unknowns, ranks=1, memory=None, *, is_shape=False):
     side = round(unknowns ** (1 / dim))
     counts = (side,) * dim
-    lattice = Lattice(Blocks.even(counts, rank_grid(counts, ranks)), (1.0,) * dim, list)
+    lattice = Lattice(BlockPartition.even(counts, rank_grid(counts, ranks)), (1.0,) * dim, list)
     return Layout(dim, 1, unknowns, ranks, memory or 4 * GB * ranks, lattice if is_shape else None)
 
 
@@ -80,13 +80,13 @@ def test_the_grid_of_ranks_follows_the_shape(cells, ranks, expected):
 @pytest.mark.parametrize("cells", [(10**4, 10**4), (464, 464, 464), (10**6, 100)])
 @pytest.mark.parametrize("ranks", [1000, 1024, 1152])
 def test_every_rank_of_a_large_job_gets_nearly_its_share(cells, ranks):
-    sizes = Blocks.even(cells, rank_grid(cells, ranks)).sizes
+    sizes = BlockPartition.even(cells, rank_grid(cells, ranks)).sizes
     assert sizes.sum() == math.prod(cells)
     assert 0.9 < sizes.min() / sizes.mean() <= sizes.max() / sizes.mean() < 1.05
 
 
 def test_blocks_number_each_point_once_and_rank_by_rank():
-    blocks = Blocks.even((7, 2, 5), (3, 3, 2))  # Some blocks are empty.
+    blocks = BlockPartition.even((7, 2, 5), (3, 3, 2))  # Some blocks are empty.
     numbers = []
     for rank in range(18):
         own, owners = blocks.number(grid_indices(*blocks.bounds(rank)))

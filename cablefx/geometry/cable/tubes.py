@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cablefx.geometry.cable.spans import DENSITY_DEGREE, Spans
-from cablefx.geometry.medium import Medium, Patches, Survey
+from cablefx.geometry.medium import Medium, MembraneSamples, Patches
 from cablefx.support.arrays import Array
 
 
@@ -25,7 +25,7 @@ class Cable(Medium):
     is_stub: Array
     patches: Patches = field()
     areas: Mapping[int, float] = field()
-    survey: Callable[[], Survey]
+    survey: Callable[[], MembraneSamples]
     spans: Spans
 
     is_plain = False

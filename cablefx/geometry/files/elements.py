@@ -25,7 +25,7 @@ CORNER_COUNTS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class ElementBlock:
     """Elements of one kind and order.
 
     Attributes:
@@ -63,7 +63,7 @@ class Marking:
     """
 
     name: str
-    blocks: list[Block]
+    blocks: list[ElementBlock]
     x: Array | None = None
     must_match: bool = False
 
@@ -98,28 +98,17 @@ class RawMesh:
     """
 
     x: Array
-    blocks: list[Block]
+    blocks: list[ElementBlock]
     markings: list[Marking]
     names: dict[tuple[int, int], str]
     notes: Notes
     in_pieces: bool = False
 
 
-def stacked(blocks: list[Block]) -> Block:
+def stacked(blocks: list[ElementBlock]) -> ElementBlock:
     """One block from several of the same kind, order and number of groups."""
     if len(blocks) == 1:
         return blocks[0]
     nodes = np.vstack([block.nodes for block in blocks])
     tags = np.vstack([block.tags for block in blocks])
-    return Block(blocks[0].cell, blocks[0].order, nodes, tags)
-
-
-def counted(count: int, noun: str) -> str:
-    """A number with its noun: "1 cell", "1,200 cells"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(words: list[str], most: int = 6) -> str:
-    """The first few of `words`, and how many more there are."""
-    shown = ", ".join(words[:most])
-    return shown if len(words) <= most else f"{shown} and {len(words) - most:,} more"
+    return ElementBlock(blocks[0].cell, blocks[0].order, nodes, tags)

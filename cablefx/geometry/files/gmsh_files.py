@@ -7,7 +7,7 @@ from dolfinx.io.gmsh import cell_perm_array
 from dolfinx.mesh import CellType
 
 from cablefx.geometry.domain import Domain
-from cablefx.geometry.files.elements import Block, Marking, Notes, RawMesh, counted, listed
+from cablefx.geometry.files.elements import ElementBlock, Marking, Notes, RawMesh
 from cablefx.geometry.files.geo import mesh_script
 from cablefx.geometry.files.mesh_files import load_domain
 from cablefx.geometry.files.msh import MshFile, parse_msh
@@ -17,6 +17,7 @@ from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at
 from cablefx.support.parallel import Comm
 from cablefx.support.textfile import read_bytes
+from cablefx.support.wording import counted, listed
 
 _MEMORY_PER_FILE_BYTE = 10  # Parsing and tidying take up to this many times the file's size.
 _ENTITIES = ("point", "curve", "surface", "volume")
@@ -93,7 +94,7 @@ def _note_what_is_ignored(file: MshFile, dim: int, notes: Notes) -> None:
         )
 
 
-def _blocks(file: MshFile) -> list[Block]:
+def _blocks(file: MshFile) -> list[ElementBlock]:
     """The elements with rows of `file.x` in place of node numbers, which may have gaps."""
     numbers, rows = _node_index(file)
     blocks = []
@@ -114,7 +115,7 @@ def _blocks(file: MshFile) -> list[Block]:
             nodes = nodes[:, cell_perm_array(CellType[element.cell], element.node_count)]
         groups = np.array(run.groups, dtype=np.int64)
         tags = np.broadcast_to(groups, (len(nodes), len(groups)))
-        blocks.append(Block(element.cell, element.order, nodes, tags))
+        blocks.append(ElementBlock(element.cell, element.order, nodes, tags))
     return blocks
 
 

@@ -17,7 +17,7 @@ from cablefx.geometry.distribute import (
 )
 from cablefx.geometry.domain import Domain, Group, owned_count
 from cablefx.geometry.files.elements import RawMesh
-from cablefx.geometry.repair.groups import Outline
+from cablefx.geometry.repair.groups import BoundaryTags
 from cablefx.geometry.repair.tidy import TidyMesh, tidy
 from cablefx.support.errors import at
 from cablefx.support.parallel import Comm, on_root
@@ -35,7 +35,7 @@ def load_domain(comm: Comm, path: Path, read: Callable[[], RawMesh]) -> Domain:
     header, count = comm.bcast(whole and (_without_rows(whole), len(whole.cells)))
     with at(path):
         require_room(comm, header.cell, count, "Use a coarser mesh, or more machines.")
-    outlines = (whole or header).outlines
+    boundary_tags = (whole or header).boundary_tags
     labels = whole.labels if whole else None
     cells = deal_rows(comm, (whole or header).cells)
     x = deal_rows(comm, (whole or header).x)
@@ -46,7 +46,7 @@ def load_domain(comm: Comm, path: Path, read: Callable[[], RawMesh]) -> Domain:
         mesh,
         scatter_rows(comm, labels, original_cells(mesh)),
         header.regions,
-        [group for outline in outlines for group in _boundaries(mesh, outline)],
+        [group for tagged in boundary_tags for group in _boundaries(mesh, tagged)],
         notes=header.notes.every,
         group_hints=header.notes.on_groups,
     )
@@ -54,26 +54,26 @@ def load_domain(comm: Comm, path: Path, read: Callable[[], RawMesh]) -> Domain:
 
 def _without_rows(mesh: TidyMesh) -> TidyMesh:
     """What every rank needs to know. Empty copies keep the widths, and not the arrays, alive."""
-    outlines = [
-        replace(outline, corners=outline.corners[:0].copy(), labels=outline.labels[:0].copy())
-        for outline in mesh.outlines
+    boundary_tags = [
+        replace(tagged, corners=tagged.corners[:0].copy(), labels=tagged.labels[:0].copy())
+        for tagged in mesh.boundary_tags
     ]
     return replace(
         mesh,
         x=mesh.x[:0].copy(),
         cells=mesh.cells[:0].copy(),
         labels=mesh.labels[:0].copy(),
-        outlines=outlines,
+        boundary_tags=boundary_tags,
     )
 
 
-def _boundaries(mesh: Mesh, outline: Outline) -> list[Group]:
+def _boundaries(mesh: Mesh, tagged: BoundaryTags) -> list[Group]:
     """The outline's groups, with this rank's own entities as their members."""
-    tags = tag_entities(mesh, outline.dim, outline.corners, outline.labels)
-    is_owned = tags.indices < owned_count(mesh, outline.dim)
+    tags = tag_entities(mesh, tagged.dim, tagged.corners, tagged.labels)
+    is_owned = tags.indices < owned_count(mesh, tagged.dim)
     entities = tags.indices[is_owned]
     labels = tags.values[is_owned]
     return [
         replace(group, members=np.unique(entities[np.isin(labels, group.members)]))
-        for group in outline.groups
+        for group in tagged.groups
     ]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.geometry.files import msh2, msh4
-from cablefx.geometry.files.msh_numbers import Numbers, Run
+from cablefx.geometry.files.msh_numbers import ElementRun, NumberStream
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.textfile import decode
@@ -23,7 +23,7 @@ _NAME = re.compile(r'^\s*(\d)\s+(\d{1,12})\s+"(.*)"', re.MULTILINE)
 _READ_SECTIONS = ("PhysicalNames", "Entities", "Nodes", "ParametricNodes", "Elements")
 
 type _Sections = dict[str, list[bytes]]
-type _Content = tuple[list[tuple[Array, Array]], list[Run], list[msh4.Entity]]
+type _Content = tuple[list[tuple[Array, Array]], list[ElementRun], list[msh4.Entity]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class MshFile:
     version: float
     node_numbers: Array
     x: Array
-    runs: list[Run]
+    runs: list[ElementRun]
     names: dict[tuple[int, int], str]
     unmeshed: list[msh4.Entity]
     sections: frozenset[str]
@@ -118,10 +118,12 @@ def _read_2(sections: _Sections, byte_order: str | None) -> _Content:
 def _read_4(sections: _Sections, byte_order: str | None, size: str) -> _Content:
     groups: dict[msh4.Entity, tuple[int, ...]] = {}
     for body in filter(None, sections.get("Entities", [])):
-        groups |= msh4.read_entities(Numbers(body, byte_order), size)
-    nodes = [msh4.read_nodes(Numbers(body, byte_order), size) for body in sections.get("Nodes", [])]
+        groups |= msh4.read_entities(NumberStream(body, byte_order), size)
+    nodes = [
+        msh4.read_nodes(NumberStream(body, byte_order), size) for body in sections.get("Nodes", [])
+    ]
     runs = []
     for body in sections["Elements"]:
-        runs += msh4.read_elements(Numbers(body, byte_order), size, groups)
+        runs += msh4.read_elements(NumberStream(body, byte_order), size, groups)
     meshed = {entity for entity, run in runs if len(run.nodes)}
     return nodes, [run for _, run in runs], sorted(groups.keys() - meshed)

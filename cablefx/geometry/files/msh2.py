@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cablefx.geometry.files.msh_numbers import Numbers, Run, node_count
+from cablefx.geometry.files.msh_numbers import ElementRun, NumberStream, node_count
 from cablefx.support.arrays import Array
 
 # Rows examined at once for a change of layout. It shapes the order of cells: do not change it.
@@ -18,7 +18,7 @@ def read_nodes(section: bytes, byte_order: str | None) -> tuple[Array, Array]:
         record = np.dtype([("number", byte_order + "i4"), ("x", byte_order + "f8", 3)])
         records = np.frombuffer(body, record, count)
         return records["number"].astype(np.int64), records["x"].astype(float)
-    table = Numbers(body, None).rest("f8").reshape(count, 4)
+    table = NumberStream(body, None).rest("f8").reshape(count, 4)
     with np.errstate(invalid="ignore"):
         return table[:, 0].astype(np.int64), table[:, 1:]
 
@@ -26,7 +26,7 @@ def read_nodes(section: bytes, byte_order: str | None) -> tuple[Array, Array]:
 def read_parametric_nodes(section: bytes, byte_order: str | None) -> tuple[Array, Array]:
     """The same from $ParametricNodes, whose rows go on with an entity and a place on it."""
     count, body = _counted(section)
-    stream = Numbers(body, byte_order)
+    stream = NumberStream(body, byte_order)
     numbers = []
     x = []
     for _ in range(count):
@@ -38,16 +38,16 @@ def read_parametric_nodes(section: bytes, byte_order: str | None) -> tuple[Array
     return np.array(numbers, dtype=np.int64), np.reshape(x, (count, 3))
 
 
-def read_elements(section: bytes, byte_order: str | None) -> list[Run]:
+def read_elements(section: bytes, byte_order: str | None) -> list[ElementRun]:
     """The elements in $Elements. The first tag of each is its group, or 0 for none."""
     count, body = _counted(section)
-    values = Numbers(body, byte_order).rest("i4")
+    values = NumberStream(body, byte_order).rest("i4")
     runs = []
     for element_type, tags, nodes in _equal_layouts(values, binary=bool(byte_order)):
         physical = tags[:, 0] if tags.shape[1] else np.zeros(len(nodes), dtype=int)
         for group in np.unique(physical).tolist():
             groups = (abs(group),) if group else ()
-            runs.append(Run(element_type, groups, nodes[physical == group]))
+            runs.append(ElementRun(element_type, groups, nodes[physical == group]))
     if sum(len(run.nodes) for run in runs) != count:
         raise ValueError
     return runs

@@ -5,13 +5,13 @@ Throughout, `size` is NumPy's type for the counts of a binary file.
 
 import numpy as np
 
-from cablefx.geometry.files.msh_numbers import Numbers, Run, node_count
+from cablefx.geometry.files.msh_numbers import ElementRun, NumberStream, node_count
 from cablefx.support.arrays import Array
 
 type Entity = tuple[int, int]  # A point, curve, surface or volume: its dimension and number.
 
 
-def read_entities(stream: Numbers, size: str) -> dict[Entity, tuple[int, ...]]:
+def read_entities(stream: NumberStream, size: str) -> dict[Entity, tuple[int, ...]]:
     """The physical groups of each entity in $Entities."""
     groups = {}
     for dim, count in enumerate(stream.ints(size, 4)):
@@ -25,7 +25,7 @@ def read_entities(stream: Numbers, size: str) -> dict[Entity, tuple[int, ...]]:
     return groups
 
 
-def read_nodes(stream: Numbers, size: str) -> tuple[Array, Array]:
+def read_nodes(stream: NumberStream, size: str) -> tuple[Array, Array]:
     """The numbers and (node, 3) coordinates in $Nodes."""
     numbers = [np.zeros(0, dtype=np.int64)]
     x = [np.zeros((0, 3))]
@@ -41,8 +41,8 @@ def read_nodes(stream: Numbers, size: str) -> tuple[Array, Array]:
 
 
 def read_elements(
-    stream: Numbers, size: str, groups: dict[Entity, tuple[int, ...]]
-) -> list[tuple[Entity, Run]]:
+    stream: NumberStream, size: str, groups: dict[Entity, tuple[int, ...]]
+) -> list[tuple[Entity, ElementRun]]:
     """The elements in $Elements, with the entity that each run belongs to."""
     runs = []
     block_count, *_ = stream.ints(size, 4)
@@ -52,6 +52,6 @@ def read_elements(
         width = 1 + node_count(element_type)
         rows = stream.take(size, count * width).reshape(count, width)
         entity = (dim, number)
-        runs.append((entity, Run(element_type, groups.get(entity, ()), rows[:, 1:])))
+        runs.append((entity, ElementRun(element_type, groups.get(entity, ()), rows[:, 1:])))
     stream.finish()
     return runs

@@ -38,7 +38,7 @@ ELEMENTS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class ElementRun:
     """Elements of one type and the same physical groups, by their (element, node) numbers."""
 
     type: int
@@ -57,7 +57,7 @@ def node_count(element_type: int) -> int:
     return ELEMENTS[element_type].node_count
 
 
-class Numbers:
+class NumberStream:
     """The numbers of one section, in order. A count that does not fit raises ValueError.
 
     Args:

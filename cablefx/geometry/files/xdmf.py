@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from cablefx.geometry.domain import Domain
-from cablefx.geometry.files.elements import Marking, Notes, RawMesh, listed
+from cablefx.geometry.files.elements import Marking, Notes, RawMesh
 from cablefx.geometry.files.mesh_files import load_domain
 from cablefx.geometry.files.xdmf_data import is_whole
-from cablefx.geometry.files.xdmf_grids import Document, Grid
+from cablefx.geometry.files.xdmf_grids import XdmfFile, XdmfGrid
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, excerpt, suggestion
 from cablefx.support.parallel import Comm
+from cablefx.support.wording import listed
 
 # An array with more values than this numbers the cells, unless `attribute` asks for it.
 _MOST_GROUPS = 10_000
@@ -39,13 +40,13 @@ def read_xdmf(
 def raw_mesh(path: Path, scale: float, tag_file: Path | None, attribute: str | None) -> RawMesh:
     """The files in the terms of the tidy-up. The arguments are those of `read_xdmf`."""
     notes = Notes()
-    document = Document(path, scale, notes)
+    document = XdmfFile(path, scale, notes)
     pieces = _pieces(document.grids, path)
     x, offsets = _nodes(pieces)
     names = document.names
     tag_grids = []
     if tag_file:
-        tag_document = Document(tag_file, scale, notes)
+        tag_document = XdmfFile(tag_file, scale, notes)
         tag_grids = tag_document.grids
         names = names | tag_document.names
 
@@ -73,7 +74,7 @@ def raw_mesh(path: Path, scale: float, tag_file: Path | None, attribute: str | N
     return RawMesh(x, blocks, markings, names, notes, in_pieces=len(offsets) > 1)
 
 
-def _pieces(grids: list[Grid], path: Path) -> list[Grid]:
+def _pieces(grids: list[XdmfGrid], path: Path) -> list[XdmfGrid]:
     """The grids that make the mesh: one, or those of its dimension in one spatial collection."""
     candidates = [grid for grid in grids if grid.x is not None and grid.dim > 0]
     if not candidates:
@@ -84,13 +85,13 @@ def _pieces(grids: list[Grid], path: Path) -> list[Grid]:
     return [g for g in candidates if g.collection is main.collection and g.dim == main.dim]
 
 
-def _is_left_out(grid: Grid, pieces: list[Grid], attribute: str | None) -> bool:
+def _is_left_out(grid: XdmfGrid, pieces: list[XdmfGrid], attribute: str | None) -> bool:
     """Whether a grid that gives no tags has other elements than the mesh, unknown to the user."""
     is_passed_over = attribute is not None and bool(grid.arrays) and not grid.has_own_nodes
     return not is_passed_over and all(grid.parts is not piece.parts for piece in pieces)
 
 
-def _nodes(pieces: list[Grid]) -> tuple[Array, dict[int, int]]:
+def _nodes(pieces: list[XdmfGrid]) -> tuple[Array, dict[int, int]]:
     """The coordinates of all pieces, and where each table of them starts, by its `id`."""
     tables = {id(grid.x): grid.x for grid in pieces if grid.x is not None}
     starts = np.cumsum([0, *map(len, tables.values())]).tolist()
@@ -98,7 +99,7 @@ def _nodes(pieces: list[Grid]) -> tuple[Array, dict[int, int]]:
     return x, dict(zip(tables, starts[:-1], strict=True))
 
 
-def _require_nodes(grid: Grid, count: int) -> None:
+def _require_nodes(grid: XdmfGrid, count: int) -> None:
     for part in grid.parts:
         if part.nodes.min() < 0 or part.nodes.max() >= count:
             raise InputError(
@@ -117,7 +118,7 @@ def _why_no_tags(values: Array, *, is_asked_for: bool) -> str | None:
     return None
 
 
-def _usable(grid: Grid, attribute: str | None) -> list[str]:
+def _usable(grid: XdmfGrid, attribute: str | None) -> list[str]:
     return [
         name
         for name, values in grid.arrays.items()
@@ -125,7 +126,9 @@ def _usable(grid: Grid, attribute: str | None) -> list[str]:
     ]
 
 
-def _chosen_arrays(grids: list[Grid], attribute: str | None, notes: Notes) -> dict[Grid, str]:
+def _chosen_arrays(
+    grids: list[XdmfGrid], attribute: str | None, notes: Notes
+) -> dict[XdmfGrid, str]:
     """The array that gives each grid's tags, for the grids that have one."""
     known = [name for grid in grids for name in grid.arrays]
     if attribute is not None and attribute not in known:
@@ -149,7 +152,7 @@ def _chosen_arrays(grids: list[Grid], attribute: str | None, notes: Notes) -> di
     return chosen
 
 
-def _likeliest_array(grid: Grid, notes: Notes) -> str | None:
+def _likeliest_array(grid: XdmfGrid, notes: Notes) -> str | None:
     """The physical groups of gmsh if they are there, or else the first, preferring integers."""
     usable = []
     for name, values in grid.arrays.items():
@@ -171,7 +174,7 @@ def _likeliest_array(grid: Grid, notes: Notes) -> str | None:
 
 
 def _marking(
-    grid: Grid, array: str, x: Array, offsets: dict[int, int], is_from_tag_file: bool
+    grid: XdmfGrid, array: str, x: Array, offsets: dict[int, int], is_from_tag_file: bool
 ) -> Marking:
     """A grid's tags, by the mesh's node numbers if it has the mesh's nodes."""
     own_x = grid.x

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cablefx.geometry.files.elements import Notes, listed
+from cablefx.geometry.files.elements import Notes
 from cablefx.geometry.files.xdmf_data import read_item, reading
-from cablefx.geometry.files.xdmf_topology import Part, read_parts, topology_name
+from cablefx.geometry.files.xdmf_topology import TopologyPart, read_parts, topology_name
 from cablefx.support import memory
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.textfile import decode, read_bytes
+from cablefx.support.wording import listed
 
 _MEMORY_PER_FILE_BYTE = 10  # Parsing and tidying take up to this many times the file's size.
 _AXES = {"X": 1, "XY": 2, "XYZ": 3}
@@ -23,7 +24,7 @@ _BOOKKEEPING = "gmsh:dim_tags"  # meshio adds this array on nodes to every mesh 
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class XdmfGrid:
     """One list of elements.
 
     Attributes:
@@ -38,7 +39,7 @@ class Grid:
 
     name: str
     path: Path
-    parts: list[Part]
+    parts: list[TopologyPart]
     x: Array | None
     has_own_nodes: bool
     arrays: dict[str, Array]
@@ -50,7 +51,7 @@ class Grid:
         return max(part.dim for part in self.parts)
 
 
-class Document:
+class XdmfFile:
     """An XDMF file.
 
     Args:
@@ -68,7 +69,7 @@ class Document:
         self._scale = scale
         self._notes = notes
         self._coordinates: dict[ET.Element, Array] = {}
-        self._parts: dict[ET.Element, list[Part]] = {}
+        self._parts: dict[ET.Element, list[TopologyPart]] = {}
         data = read_bytes(path, memory.node_capacity() / _MEMORY_PER_FILE_BYTE / 1e6)
         with reading(path):
             self._root = _parse(data)
@@ -103,7 +104,7 @@ class Document:
         for child in children:
             yield from self._leaves(child, collection)
 
-    def _grid(self, element: ET.Element, collection: ET.Element | None) -> Grid | None:
+    def _grid(self, element: ET.Element, collection: ET.Element | None) -> XdmfGrid | None:
         name = element.get("Name", "")
         topology = self._own_or_included(element, "Topology")
         if topology is None:
@@ -117,7 +118,7 @@ class Document:
         has_own_nodes = element.find("Geometry") is not None
         count = 1 + max(int(part.rows.max()) for part in parts)
         arrays = self._cell_arrays(element, count)
-        return Grid(name, self._path, parts, x, has_own_nodes, arrays, collection)
+        return XdmfGrid(name, self._path, parts, x, has_own_nodes, arrays, collection)
 
     def _own_or_included(self, grid: ET.Element, tag: str) -> ET.Element | None:
         """A grid's Topology or Geometry. An xi:include names its source, or means the first."""
@@ -136,7 +137,7 @@ class Document:
                 return sources[0].find(tag)
         return None
 
-    def _read_parts(self, topology: ET.Element) -> list[Part]:
+    def _read_parts(self, topology: ET.Element) -> list[TopologyPart]:
         if topology not in self._parts:
             topology_name(topology)
             self._parts[topology] = read_parts(topology, self._items(topology)[0])

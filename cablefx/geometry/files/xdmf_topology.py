@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import CellType
 
-from cablefx.geometry.files.elements import DIMENSIONS, Block
+from cablefx.geometry.files.elements import DIMENSIONS, ElementBlock
 from cablefx.geometry.files.xdmf_data import is_whole
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
@@ -54,7 +54,7 @@ _SUPPORTED = "Mesh with simplices, quadrilaterals or hexahedra, complete and of 
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class TopologyPart:
     """A grid's elements of one kind. `rows` picks their values from the grid's cell arrays."""
 
     cell: str
@@ -67,12 +67,14 @@ class Part:
         """The dimension of the elements."""
         return DIMENSIONS[self.cell]
 
-    def block(self, values: Array | None = None, offset: int = 0) -> Block:
+    def block(self, values: Array | None = None, offset: int = 0) -> ElementBlock:
         """The elements, tagged with the grid's `values`, and with `offset` added to their nodes."""
         tags = np.zeros((len(self.nodes), 0), dtype=np.int64)
         if values is not None:
             tags = values[self.rows, None].astype(np.int64)
-        return Block(self.cell, self.order, self.nodes + offset if offset else self.nodes, tags)
+        return ElementBlock(
+            self.cell, self.order, self.nodes + offset if offset else self.nodes, tags
+        )
 
 
 def topology_name(topology: ET.Element) -> str:
@@ -85,7 +87,7 @@ def topology_name(topology: ET.Element) -> str:
     return name.lower()
 
 
-def read_parts(topology: ET.Element, values: Array) -> list[Part]:
+def read_parts(topology: ET.Element, values: Array) -> list[TopologyPart]:
     """The elements that the `values` of a Topology list."""
     if not values.size:
         return []
@@ -105,21 +107,21 @@ def read_parts(topology: ET.Element, values: Array) -> list[Part]:
     return [_part(name, nodes - base if base else nodes, np.arange(len(nodes)))]
 
 
-def _part(name: str, nodes: Array, rows: Array) -> Part:
+def _part(name: str, nodes: Array, rows: Array) -> TopologyPart:
     width = nodes.shape[1]
     if name == "polyvertex":
-        return Part("point", 1, nodes.reshape(-1, 1), np.repeat(rows, width))
+        return TopologyPart("point", 1, nodes.reshape(-1, 1), np.repeat(rows, width))
     if name == "polyline" and width > 2:
         segments = np.stack([nodes[:, :-1], nodes[:, 1:]], axis=2).reshape(-1, 2)
-        return Part("interval", 1, segments, np.repeat(rows, width - 1))
+        return TopologyPart("interval", 1, segments, np.repeat(rows, width - 1))
     cell = {3: "triangle", 4: "quadrilateral"}.get(width) if name == "polygon" else _CELLS[name]
     if cell is None or width not in _NODE_COUNTS[cell]:
         raise InputError(f"{name} cells of {width} nodes are not supported. {_SUPPORTED}")
     order = 1 + _NODE_COUNTS[cell].index(width)
-    return Part(cell, order, nodes.take(cell_perm_vtk(CellType[cell], width), axis=1), rows)
+    return TopologyPart(cell, order, nodes.take(cell_perm_vtk(CellType[cell], width), axis=1), rows)
 
 
-def _mixed_parts(values: Array, base: int) -> list[Part]:
+def _mixed_parts(values: Array, base: int) -> list[TopologyPart]:
     """Each element is a code, perhaps a count, and nodes: only a walk finds where they start."""
     stream = memoryview(np.ascontiguousarray(values))
     starts: dict[tuple[str, int], list[int]] = {}

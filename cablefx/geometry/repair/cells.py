@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from cablefx.geometry import lattice
-from cablefx.geometry.files.elements import Block, Notes, counted
+from cablefx.geometry.files.elements import ElementBlock, Notes
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
+from cablefx.support.wording import counted
 
 # The two ways to halve a quadrilateral, by its corners in DOLFINx's order.
 HALVINGS = ([[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]])
@@ -23,7 +24,7 @@ def repeats_a_node(rows: Array) -> Array:
     return repeats
 
 
-def without_collapsed(blocks: list[Block], x: Array, notes: Notes) -> list[Block]:
+def without_collapsed(blocks: list[ElementBlock], x: Array, notes: Notes) -> list[ElementBlock]:
     """Leave out simplices that name a corner twice: they cover nothing and part nothing."""
     kept = []
     dropped = 0
@@ -49,7 +50,9 @@ def without_collapsed(blocks: list[Block], x: Array, notes: Notes) -> list[Block
     return kept
 
 
-def of_one_kind(blocks: list[Block], x: Array, notes: Notes) -> tuple[list[Block], Array]:
+def of_one_kind(
+    blocks: list[ElementBlock], x: Array, notes: Notes
+) -> tuple[list[ElementBlock], Array]:
     """The blocks with quadrilaterals split if they are among triangles, and their nodes."""
     kinds = {block.cell for block in blocks}
     orders = {block.order for block in blocks}
@@ -67,7 +70,7 @@ def of_one_kind(blocks: list[Block], x: Array, notes: Notes) -> tuple[list[Block
     return triangles, moved
 
 
-def _split(block: Block, x: Array, moved: Array) -> Block:
+def _split(block: ElementBlock, x: Array, moved: Array) -> ElementBlock:
     """Two triangles for each quadrilateral, along a diagonal inside it. Fills in `moved` nodes."""
     quadrilaterals = block.nodes
     triangle_points = lattice.lagrange("triangle", block.order).points
@@ -94,10 +97,10 @@ def _split(block: Block, x: Array, moved: Array) -> Block:
         centres = quadrilaterals[:, _CENTRE]
         moved[centres] = x[centres] + shift
     nodes = chosen.reshape(-1, chosen.shape[2])
-    return Block("triangle", block.order, nodes, np.repeat(block.tags, 2, axis=0))
+    return ElementBlock("triangle", block.order, nodes, np.repeat(block.tags, 2, axis=0))
 
 
-def shortest_edge(blocks: list[Block], x: Array) -> float:
+def shortest_edge(blocks: list[ElementBlock], x: Array) -> float:
     """The length of the shortest edge that has any, in the maximum norm."""
     shortest = np.inf
     for block in blocks:

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from cablefx.geometry.domain import Group
-from cablefx.geometry.files.elements import DIMENSIONS, Marking, RawMesh, counted, listed
+from cablefx.geometry.files.elements import DIMENSIONS, Marking, RawMesh
 from cablefx.geometry.labels import labelled
 from cablefx.geometry.repair import matching
-from cablefx.geometry.repair.marks import Found, Locator
+from cablefx.geometry.repair.marks import ElementFinder, ElementMatches
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
+from cablefx.support.wording import counted, listed
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class BoundaryTags:
     """The entities of one dimension, below the cells', that are in some group.
 
     Attributes:
@@ -31,24 +32,28 @@ class Outline:
     groups: list[Group]
 
 
-def form_groups(raw: RawMesh, locator: Locator) -> tuple[Array, list[Group], list[Outline]]:
+def form_groups(
+    raw: RawMesh, finder: ElementFinder
+) -> tuple[Array, list[Group], list[BoundaryTags]]:
     """The label of each cell, the regions, and the groups of lower dimension, highest first."""
-    dim = DIMENSIONS[locator.cell]
-    found = _found_by_dimension(raw, locator)
+    dim = DIMENSIONS[finder.cell]
+    found = _found_by_dimension(raw, finder)
     _note_losses(raw, found, dim)
     _note_moves(raw, found, dim)
-    labels, regions = _regions(raw, found.get(dim, {}), len(locator.cells), dim)
-    outlines = [_outline(raw, found[d], d) for d in sorted(found, reverse=True) if d < dim]
-    return labels, regions, outlines
+    labels, regions = _regions(raw, found.get(dim, {}), len(finder.cells), dim)
+    boundary_tags = [_outline(raw, found[d], d) for d in sorted(found, reverse=True) if d < dim]
+    return labels, regions, boundary_tags
 
 
-def _found_by_dimension(raw: RawMesh, locator: Locator) -> dict[int, dict[Marking, Found]]:
-    found: dict[int, dict[Marking, Found]] = {}
+def _found_by_dimension(
+    raw: RawMesh, finder: ElementFinder
+) -> dict[int, dict[Marking, ElementMatches]]:
+    found: dict[int, dict[Marking, ElementMatches]] = {}
     required = []
     for marking in raw.markings:
         for dim in sorted({block.dim for block in marking.blocks}):
             blocks = [block for block in marking.blocks if block.dim == dim]
-            found.setdefault(dim, {})[marking] = locator.find_all(blocks, marking.x)
+            found.setdefault(dim, {})[marking] = finder.find_all(blocks, marking.x)
             if count := found[dim][marking].on_both_sides:
                 raw.notes.add(
                     f"the tags of {marking.name} are matched by position, so where the mesh is "
@@ -64,7 +69,9 @@ def _found_by_dimension(raw: RawMesh, locator: Locator) -> dict[int, dict[Markin
     return found
 
 
-def _note_losses(raw: RawMesh, found: dict[int, dict[Marking, Found]], cell_dim: int) -> None:
+def _note_losses(
+    raw: RawMesh, found: dict[int, dict[Marking, ElementMatches]], cell_dim: int
+) -> None:
     """Report groups that lose elements, and names that have none."""
     losses = []
     seen = set()
@@ -89,7 +96,9 @@ def _note_losses(raw: RawMesh, found: dict[int, dict[Marking, Found]], cell_dim:
         )
 
 
-def _note_moves(raw: RawMesh, found: dict[int, dict[Marking, Found]], cell_dim: int) -> None:
+def _note_moves(
+    raw: RawMesh, found: dict[int, dict[Marking, ElementMatches]], cell_dim: int
+) -> None:
     """Report elements that lie on the cells without sharing their nodes."""
     moves = [
         _share_of_group(raw, count, dim, number, cell_dim)
@@ -115,12 +124,12 @@ def _tally(arrays: list[Array]) -> Counter[int]:
 
 
 def _regions(
-    raw: RawMesh, parts: dict[Marking, Found], count: int, dim: int
+    raw: RawMesh, parts: dict[Marking, ElementMatches], count: int, dim: int
 ) -> tuple[Array, list[Group]]:
     """Use each marking, unless it contradicts an earlier one: then it is another division."""
     cells = np.zeros(0, dtype=np.int64)
     numbers = np.zeros(0, dtype=np.int64)
-    used: dict[Marking, Found] = {}
+    used: dict[Marking, ElementMatches] = {}
     for marking, part in parts.items():
         if used and _contradicts(part, cells, numbers, count):
             raw.notes.add(
@@ -137,7 +146,7 @@ def _regions(
     return labels, _groups(raw, dim, members)
 
 
-def _contradicts(part: Found, cells: Array, numbers: Array, count: int) -> bool:
+def _contradicts(part: ElementMatches, cells: Array, numbers: Array, count: int) -> bool:
     number_of = np.zeros(count, dtype=np.int64)
     number_of[cells] = numbers
     is_tagged = np.zeros(count, dtype=bool)
@@ -145,7 +154,7 @@ def _contradicts(part: Found, cells: Array, numbers: Array, count: int) -> bool:
     return bool((is_tagged[part.entities] & (number_of[part.entities] != part.numbers)).any())
 
 
-def _outline(raw: RawMesh, parts: dict[Marking, Found], dim: int) -> Outline:
+def _outline(raw: RawMesh, parts: dict[Marking, ElementMatches], dim: int) -> BoundaryTags:
     _note_shared_numbers(raw, parts)
     corners = np.vstack([part.entities for part in parts.values()])
     numbers = np.concatenate([part.numbers for part in parts.values()])
@@ -154,10 +163,10 @@ def _outline(raw: RawMesh, parts: dict[Marking, Found], dim: int) -> Outline:
     # A group that lost everything stays, empty, so that a condition on it is refused as such.
     for number in _tally([part.lost for part in parts.values()]):
         members.setdefault(number, labels[:0])
-    return Outline(dim, corners[distinct], labels, _groups(raw, dim, members))
+    return BoundaryTags(dim, corners[distinct], labels, _groups(raw, dim, members))
 
 
-def _note_shared_numbers(raw: RawMesh, parts: dict[Marking, Found]) -> None:
+def _note_shared_numbers(raw: RawMesh, parts: dict[Marking, ElementMatches]) -> None:
     """Report a number that two markings give to different entities."""
     if len(parts) < 2 or raw.in_pieces:
         return

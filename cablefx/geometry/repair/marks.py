@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from cablefx.geometry import lattice
-from cablefx.geometry.files.elements import CORNER_COUNTS, DIMENSIONS, Block, stacked
+from cablefx.geometry.files.elements import CORNER_COUNTS, DIMENSIONS, ElementBlock, stacked
 from cablefx.geometry.repair import matching
 from cablefx.geometry.repair.cells import HALVINGS, repeats_a_node
 from cablefx.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class ElementMatches:
     """Where a block's elements are in the mesh.
 
     Attributes:
@@ -32,7 +32,7 @@ class Found:
 
 
 @dataclass(frozen=True, eq=False)
-class Locator:
+class ElementFinder:
     """Looks for elements among the cells and their facets, edges and corners.
 
     Attributes:
@@ -48,14 +48,14 @@ class Locator:
     x: Array
     place: Array
 
-    def find_all(self, blocks: list[Block], own_x: Array | None) -> Found:
+    def find_all(self, blocks: list[ElementBlock], own_x: Array | None) -> ElementMatches:
         """Find the elements of blocks of one dimension. See `_find`."""
         # A file may have thousands of blocks, and each search passes over all the cells.
-        alike: dict[tuple[str, int, int], list[Block]] = {}
+        alike: dict[tuple[str, int, int], list[ElementBlock]] = {}
         for block in blocks:
             alike.setdefault((block.cell, block.order, block.tags.shape[1]), []).append(block)
         parts = [self._find(stacked(same), own_x) for same in alike.values()]
-        return Found(
+        return ElementMatches(
             np.concatenate([part.entities for part in parts]),
             np.concatenate([part.numbers for part in parts]),
             np.concatenate([part.lost for part in parts]),
@@ -63,7 +63,7 @@ class Locator:
             sum(part.on_both_sides for part in parts),
         )
 
-    def _find(self, block: Block, own_x: Array | None) -> Found:
+    def _find(self, block: ElementBlock, own_x: Array | None) -> ElementMatches:
         """Match elements by their nodes, or failing that by the positions of their nodes.
 
         Node numbers come first because they alone tell the two sides of a cut apart.
@@ -74,7 +74,7 @@ class Locator:
         """
         if block.dim > DIMENSIONS[self.cell]:
             nothing = np.zeros(0, dtype=np.int64)
-            return Found(nothing, nothing, block.tags.ravel(), nothing)
+            return ElementMatches(nothing, nothing, block.tags.ravel(), nothing)
         rows, element = self._rows(block)
         if own_x is not None and self._numbers_alike(rows, own_x):
             own_x = None
@@ -102,7 +102,7 @@ class Locator:
             on_both_sides = len(sides) - len(seams)
             if own_x is None:
                 moved = block.tags[matching.distinct(by_position)]
-        return Found(
+        return ElementMatches(
             entities=np.repeat(entities, block.tags.shape[1], axis=0),
             numbers=block.tags[matched].ravel(),
             lost=block.tags[is_lost].ravel(),
@@ -110,7 +110,7 @@ class Locator:
             on_both_sides=on_both_sides,
         )
 
-    def _rows(self, block: Block) -> tuple[Array, Array]:
+    def _rows(self, block: ElementBlock) -> tuple[Array, Array]:
         """The rows of nodes to look for, and the element that each stands for."""
         element = np.arange(len(block.nodes))
         kind = self.cell

@@ -3,10 +3,11 @@
 import numpy as np
 
 from cablefx.geometry import lattice
-from cablefx.geometry.files.elements import CORNER_COUNTS, DIMENSIONS, Notes, counted
+from cablefx.geometry.files.elements import CORNER_COUNTS, DIMENSIONS, Notes
 from cablefx.geometry.repair import matching
 from cablefx.geometry.repair.cells import centre_of
 from cablefx.support.arrays import Array
+from cablefx.support.wording import counted
 
 _CHUNK = 50_000  # Cells whose coordinates are gathered at once, to keep them in the cache.
 # A node is on an edge if it is off it by less than this share of its length, which admits

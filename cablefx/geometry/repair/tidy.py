@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cablefx.geometry.domain import Group
-from cablefx.geometry.files.elements import Block, Notes, RawMesh, counted
+from cablefx.geometry.files.elements import ElementBlock, Notes, RawMesh
 from cablefx.geometry.repair import matching
 from cablefx.geometry.repair.cells import of_one_kind, shortest_edge, without_collapsed
 from cablefx.geometry.repair.conformity import require_conforming
-from cablefx.geometry.repair.groups import Outline, form_groups
-from cablefx.geometry.repair.marks import Locator
+from cablefx.geometry.repair.groups import BoundaryTags, form_groups
+from cablefx.geometry.repair.marks import ElementFinder
 from cablefx.geometry.repair.seams import note_faults
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
+from cablefx.support.wording import counted
 
 # A last axis is dropped if the mesh leaves 0 along it by no more than rounding: this share.
 _FLAT = 1e-14
@@ -32,7 +33,7 @@ class TidyMesh:
         cells: (cell, node) rows of `x`.
         labels: A number for each cell, shared by those in just the same regions.
         regions: The groups of cells, whose `members` are labels.
-        outlines: The groups of lower dimension.
+        boundary_tags: The groups of lower dimension.
         notes: What was dropped, changed or chosen.
     """
 
@@ -42,7 +43,7 @@ class TidyMesh:
     cells: Array
     labels: Array
     regions: list[Group]
-    outlines: list[Outline]
+    boundary_tags: list[BoundaryTags]
     notes: Notes
 
 
@@ -62,20 +63,20 @@ def tidy(raw: RawMesh) -> TidyMesh:
     is_used = np.zeros(len(x), dtype=bool)
     is_used[cells] = True
     _note_cuts(x, place, is_used, raw.notes)
-    labels, regions, outlines = form_groups(raw, Locator(cell, order, cells, x, place))
+    labels, regions, boundary_tags = form_groups(raw, ElementFinder(cell, order, cells, x, place))
 
     if not is_used.all():
         new_number = np.cumsum(is_used) - 1
         x = x[is_used]
         cells = new_number[cells]
-        outlines = [replace(part, corners=new_number[part.corners]) for part in outlines]
+        boundary_tags = [replace(part, corners=new_number[part.corners]) for part in boundary_tags]
     x = _without_flat_axes(x, dim)
     require_conforming(cell, order, cells, x)
     note_faults(cell, order, cells, x, raw.notes)
-    return TidyMesh(cell, order, x, cells, labels, regions, outlines, raw.notes)
+    return TidyMesh(cell, order, x, cells, labels, regions, boundary_tags, raw.notes)
 
 
-def _joined_if_loose(raw: RawMesh, blocks: list[Block]) -> tuple[list[Block], Array]:
+def _joined_if_loose(raw: RawMesh, blocks: list[ElementBlock]) -> tuple[list[ElementBlock], Array]:
     """The cells, and for each node the first at its position.
 
     Coincident nodes are how a file states a cut, so they are joined only where no cut can be
@@ -98,7 +99,7 @@ def _joined_if_loose(raw: RawMesh, blocks: list[Block]) -> tuple[list[Block], Ar
     return [replace(block, nodes=place[block.nodes]) for block in blocks], place
 
 
-def _without_repeats(blocks: list[Block], place: Array, notes: Notes) -> Array:
+def _without_repeats(blocks: list[ElementBlock], place: Array, notes: Notes) -> Array:
     """The (cell, node) table, with only the first of the cells that lie in one place."""
     cells = blocks[0].nodes if len(blocks) == 1 else np.vstack([block.nodes for block in blocks])
     first = matching.first_equal(place[cells])

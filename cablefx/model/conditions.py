@@ -1,7 +1,7 @@
 """What acts on a problem from outside: boundary conditions, stimuli and clamps."""
 
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator
 
@@ -10,9 +10,10 @@ from cablefx.model.data import AnyData, AnySignal, Level, NonnegativeProfile
 from cablefx.model.validation import CaseTable, validated
 from cablefx.model.values import AnyCase, Check, File, Name, Point
 from cablefx.support.errors import InputError, at
-from cablefx.tables.conversion import given_units
-from cablefx.tables.protocol import Protocol, read_protocol
-from cablefx.tables.units import Quantity
+
+if TYPE_CHECKING:  # The table reader is loaded only for a case that has a file.
+    from cablefx.tables.protocol import Protocol
+    from cablefx.tables.units import Quantity
 
 
 @validated()
@@ -69,7 +70,7 @@ class Electrode(CaseTable):
         units: Of the time and of the quantity, where the file does not say.
     """
 
-    quantity: ClassVar[Quantity]
+    quantity: ClassVar["Quantity"]
 
     at: Point
     file: File | None = None
@@ -81,11 +82,15 @@ class Electrode(CaseTable):
         if self.file is None:
             self._refuse(("column", "units"), "is for a file")
         if self.units is not None:
+            from cablefx.tables.conversion import given_units
+
             with at("units"):
                 given_units(self.units, self.quantity)
 
-    def read(self, *, convert_units: bool) -> Protocol:
+    def read(self, *, convert_units: bool) -> "Protocol":
         """Read the electrode's protocol file, into ms, nA and mV if `convert_units`."""
+        from cablefx.tables.protocol import read_protocol
+
         path = Path(str(self.file))
         return read_protocol(
             path, self.quantity, column=self.column, units=self.units, convert_units=convert_units

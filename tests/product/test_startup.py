@@ -20,6 +20,7 @@ UNNEEDED = (
     "cablefx.solver.laplace.inversion",
     "cablefx.solver.subdivision",
     "cablefx.studies",
+    "cablefx.tables.files",
 )
 
 

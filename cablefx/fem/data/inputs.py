@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -23,7 +23,9 @@ from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at
 from cablefx.support.parallel import from_root
 from cablefx.support.remarks import Remarks
-from cablefx.tables.protocol import Protocol
+
+if TYPE_CHECKING:
+    from cablefx.tables.protocol import Protocol
 
 # A point that moved less than this was on the mesh, but for rounding.
 _UNMOVED = 1e-9

@@ -16,7 +16,6 @@ from cablefx.fem.checks.coefficients import Coefficients
 from cablefx.fem.data.exact_flux import exact_flux
 from cablefx.fem.data.functions import Data, Profile, Signal, require_finite
 from cablefx.fem.data.inputs import Inputs
-from cablefx.fem.data.manufactured import manufacture
 from cablefx.fem.loads.lifting import Lifting
 from cablefx.fem.loads.load import Load, VaryingLoad
 from cablefx.fem.loads.merging import Merger, PointLoad
@@ -87,6 +86,8 @@ def _source(inputs: Inputs, coefficients: Coefficients, further: Iterable[Data])
     """f, as given or manufactured, and `further` sources, such as a reaction's terms without u."""
     problem = inputs.problem
     if problem.is_manufactured:
+        from cablefx.fem.data.manufactured import manufacture  # Few cases need it.
+
         data = manufacture(problem, inputs.space.domain, coefficients)
     else:
         data = inputs.read.data("model.source", problem.source)

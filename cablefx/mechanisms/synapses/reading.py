@@ -18,7 +18,6 @@ from cablefx.model.synapses import Synapse
 from cablefx.support.arrays import Array
 from cablefx.support.errors import at
 from cablefx.support.parallel import from_root, together
-from cablefx.tables.events import read_events
 
 # In mV. Added to the resting voltage, this gives one at which no ordinary formula is 0/0.
 _OFF_ROUND = 0.3719
@@ -80,6 +79,8 @@ def _events(
 ) -> EventTrain:
     """`files` holds those that have been read, since many synapses may share one."""
     if given.file and given.file not in files:
+        from cablefx.tables.events import read_events  # Most cases need no table reader.
+
         with at(f"{key}.times"):
             events = from_root(inputs.space.comm, partial(read_events, Path(given.file)))
         inputs.remarks.facts.append(f"{key}.times: {events.describe()}")

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from cablefx.cli.console import Console
 from cablefx.output.files import write_text
 from cablefx.output.guard import Guard, guarded
+from cablefx.output.table import csv_text
 from cablefx.studies.paper import TABLES, Comparison, published, recompute
 from cablefx.support.errors import RunError
 from cablefx.support.parallel import on_root
@@ -102,7 +103,4 @@ def _row(comparison: Comparison) -> dict[str, object]:
 
 def _csv(comparisons: list[Comparison]) -> str:
     rows = [_row(comparison) for comparison in comparisons]
-    lines = [",".join(rows[0])]
-    for row in rows:
-        lines.append(",".join("" if value is None else str(value) for value in row.values()))
-    return "\n".join(lines) + "\n"
+    return csv_text([list(rows[0]), *(list(row.values()) for row in rows)])

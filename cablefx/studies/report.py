@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from cablefx.output.files import write_text
+from cablefx.output.table import csv_text
 from cablefx.studies.convergence import Study
 
 FILES = ("convergence.csv", "convergence.tex", "convergence.png")
@@ -42,11 +43,8 @@ def _error_name(study: Study) -> str:
 
 
 def _csv(study: Study) -> str:
-    lines = ["steps,dofs,error,order"]
-    for level in study.levels:
-        order = "" if level.order is None else repr(level.order)
-        lines.append(f"{level.steps},{level.dofs},{level.error!r},{order}")
-    return "\n".join(lines) + "\n"
+    rows = ([level.steps, level.dofs, level.error, level.order] for level in study.levels)
+    return csv_text([["steps", "dofs", "error", "order"], *rows])
 
 
 def _latex(study: Study) -> str:

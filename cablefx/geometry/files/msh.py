@@ -2,6 +2,10 @@
 
 gmsh's own reader keeps groups by entity, which merges the groups of 2.2 files from converters.
 It also needs graphics libraries that compute nodes lack.
+
+meshio 5.3.5 cannot serve either. Of a 4.1 entity in two unnamed groups, it silently keeps only the
+first. It fails on parametric nodes, on repeated sections, and on 4.1 files saved with Mesh.SaveAll
+in which only some entities are in a group.
 """
 
 import codecs
@@ -28,13 +32,13 @@ type _Content = tuple[list[tuple[Array, Array]], list[ElementRun], list[msh4.Ent
 
 @dataclass(frozen=True, eq=False)
 class MshFile:
-    """What a file says.
+    """The nodes, elements and group names of a parsed .msh file.
 
     Attributes:
-        version: Of the format.
+        version: The version of the format.
         node_numbers, x: The number and the three coordinates of each node.
         runs: The elements.
-        names: Of the groups, by dimension and number.
+        names: The names of the groups, by dimension and number.
         unmeshed: The entities that have no elements. Version 2 does not list them.
         sections: The names of all its sections.
     """

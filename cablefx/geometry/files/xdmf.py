@@ -1,7 +1,11 @@
-"""An XDMF mesh and its tags, as DOLFINx or meshio write them, to a domain.
+"""Reads an XDMF mesh and its tags, as DOLFINx or meshio write them, into a domain.
 
 DOLFINx's own reader cannot always inflate the compressed data that meshio writes by default, and
 it trusts the file: an unused node or a stray tag may corrupt its memory.
+
+meshio 5.3.5 cannot serve either. It refuses a file with more than one grid, which is how DOLFINx
+writes a mesh with its tags. It fails on curved edges in a mixed topology, and looks for raw binary
+data in the working folder instead of beside the file.
 """
 
 from pathlib import Path
@@ -38,7 +42,7 @@ def read_xdmf(
 
 
 def raw_mesh(path: Path, scale: float, tag_file: Path | None, attribute: str | None) -> RawMesh:
-    """The files in the terms of the tidy-up. The arguments are those of `read_xdmf`."""
+    """Read the mesh file and any tag file into a `RawMesh`. See `read_xdmf` for the arguments."""
     notes = Notes()
     document = XdmfFile(path, scale, notes)
     pieces = _pieces(document.grids, path)
@@ -153,7 +157,7 @@ def _chosen_arrays(
 
 
 def _likeliest_array(grid: XdmfGrid, notes: Notes) -> str | None:
-    """The physical groups of gmsh if they are there, or else the first, preferring integers."""
+    """Choose a grid's tags: gmsh's physical groups, or else the first array, integers first."""
     usable = []
     for name, values in grid.arrays.items():
         if reason := _why_no_tags(values, is_asked_for=False):

@@ -53,7 +53,7 @@ class BlockPartition:
 
     @staticmethod
     def even(counts: Sequence[int], cuts: Sequence[int]) -> "BlockPartition":
-        """`counts` points along each axis, in `cuts` nearly equal parts."""
+        """Partition `counts` points along each axis into `cuts` nearly equal parts."""
         pairs = zip(counts, cuts, strict=True)
         return BlockPartition(tuple(np.arange(cut + 1) * count // cut for count, cut in pairs))
 
@@ -83,7 +83,7 @@ class BlockPartition:
         return low, high
 
     def number(self, indices: Sequence[Array]) -> tuple[Array, Array]:
-        """The numbers of some points over all ranks, and the ranks that own them."""
+        """The global numbers of the grid points at `indices`, and the ranks that own them."""
         owners = np.zeros(len(indices[0]), dtype=np.int64)
         within = np.zeros_like(owners)
         for edges, index in zip(self.edges[::-1], indices[::-1], strict=True):
@@ -102,9 +102,9 @@ class StructuredGrid:
     cubes: BlockPartition
 
     def nodes(self, degree: int) -> BlockPartition:
-        """The even lattice of the nodes of some degree. A block has those of its upper sides."""
+        """The lattice of the nodes of some degree. A block owns the nodes on its upper sides."""
         return BlockPartition(tuple(np.where(e > 0, degree * e + 1, 0) for e in self.cubes.edges))
 
     def halved(self) -> "StructuredGrid":
-        """With twice the cubes along each axis, on the same ranks."""
+        """The grid with twice the cubes along each axis, on the same ranks."""
         return replace(self, cubes=BlockPartition(tuple(2 * edges for edges in self.cubes.edges)))

@@ -1,4 +1,4 @@
-"""Arrays of nodes and cells to a distributed DOLFINx mesh."""
+"""Builds a distributed DOLFINx mesh from arrays of nodes and cells."""
 
 import basix.ufl
 import numpy as np
@@ -92,7 +92,7 @@ def scatter_rows(comm: Comm, table: Array | None, wanted: Array) -> Array:
 
 
 def tag_entities(mesh: Mesh, dim: int, corners: Array, values: Array) -> meshes.MeshTags:
-    """Tags from entities that any rank lists by their input nodes.
+    """Build mesh tags for entities that any rank lists by their input nodes.
 
     Each row of `corners` must be an entity of the mesh: DOLFINx does not check.
     """

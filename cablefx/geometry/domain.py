@@ -33,7 +33,7 @@ class MeshPoint:
     """A point of the mesh.
 
     Attributes:
-        cells: Holds its cell on one rank, and is empty on the others.
+        cells: The cell that holds the point on one rank, and nothing on the others.
         reference: Its coordinates in the reference cell.
         moved: How far it is from the location that was asked for.
     """
@@ -61,7 +61,7 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """Where a problem lives.
+    """A distributed mesh with its regions, its boundary groups and its medium.
 
     Attributes:
         mesh: The cells. None are ghosted, unless the user made the mesh.
@@ -71,7 +71,7 @@ class Domain:
         locator: Finds locations, where a search by coordinates would not do.
         slack: How far outside the mesh a location may be, as a share of the nearest cell's size.
         summary, notes: What the user should know about how the mesh was read.
-        group_hints: Those of the notes that may explain why a group is missing.
+        group_hints: The notes that may explain why a group is missing.
         grid: The cubes that the cells fill, if the domain is a built-in shape.
     """
 
@@ -149,7 +149,7 @@ class Domain:
 
     @contextmanager
     def _hinting(self) -> Iterator[None]:
-        """A refused case shows no notes, so its message must carry those that bear on it."""
+        """Add the mesh's hints on groups to an input error, since a refused case shows no notes."""
         try:
             yield
         except InputError as error:
@@ -176,7 +176,7 @@ def find_group(
 
 
 def _matches(key: str, groups: Sequence[Group]) -> list[Group]:
-    """By exact name, or else in any letter case, or else by number; of the highest dimension."""
+    """The groups of highest dimension that `key` names: exactly, in any case, or by number."""
     folded = key.strip().casefold()
     found = (
         [group for group in groups if group.name == key]

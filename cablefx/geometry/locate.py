@@ -92,7 +92,7 @@ class PointLocator:
 
     @cached_property
     def _spans(self) -> tuple[int, Array, Array]:
-        """The mesh's longest axis, and where each box starts and stops along it.
+        """The mesh's longest axis, and where each cell's bounding box starts and stops along it.
 
         That leaves few cells to test on all three axes, for a third of the memory.
         """
@@ -112,7 +112,7 @@ class PointLocator:
         return low - margin, high + margin
 
     def _closest(self, cells: Array, point: Array) -> tuple[Array, Array]:
-        """Gauss-Newton from each cell's centre, kept within the reference cell.
+        """Find each cell's point nearest to `point`, by Gauss-Newton within the reference cell.
 
         Returns:
             The reference points nearest `point`, of shape (cells, dim), and their distances to it.

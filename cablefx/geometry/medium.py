@@ -1,4 +1,4 @@
-"""What the cells of a mesh stand for. Here they stand for themselves; `cable.py` makes tubes."""
+"""What a mesh's cells stand for: by default their own volume, and in `cable/tubes.py` tubes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ class Medium:
 
     Attributes:
         is_plain: Whether the methods return `drawn` itself, so that UFL's measure serves.
-        storing_degree: That of `storing` over `drawn`, as a polynomial in a cell.
+        storing_degree: The polynomial degree of `storing` over `drawn` in a cell.
         patches: What stores charge at single nodes, if anything does.
         areas: The membrane's area by cell label, on all ranks together.
     """
@@ -68,11 +68,11 @@ class Medium:
         return np.ones(len(cells), dtype=bool)
 
     def fields(self, cells: Array, points: Array) -> dict[str, Array]:
-        """What is saved beside the solution, by name, as (cell, point)."""
+        """The fields that are saved beside the solution, by name, as (cell, point)."""
         return {}
 
     def variables(self, cells: Array, points: Array) -> dict[str, Array]:
-        """What expressions may use beside x, y and z, by name, as (cell, point)."""
+        """The variables that expressions may use beside x, y and z, by name, as (cell, point)."""
         return {}
 
     def halved(self, parent: Array, piece: Array) -> "Medium":

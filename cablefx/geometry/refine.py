@@ -24,7 +24,7 @@ class Refinement:
     piece: Array
 
     def prolong(self, coarse: fem.Function, fine: fem.FunctionSpace) -> fem.Function:
-        """The same function, in the refined domain's space."""
+        """Interpolate a function on the coarse domain into the refined domain's space."""
         element = fine.element.basix_element
         cell = self.domain.cell
         # Where the nodes of each piece lie in its parent: (pieces, nodes, dim).
@@ -84,7 +84,7 @@ def refine(domain: Domain) -> Refinement:
 
 
 def _new_nodes(domain: Domain, order: int) -> _Nodes:
-    """The unknowns of twice the `order` number the new nodes alike on all cells and ranks."""
+    """Number the refined mesh's nodes on all ranks alike, as unknowns of twice the `order`."""
     element = basix.ufl.element(
         "Lagrange", domain.cell, 2 * order, basix.LagrangeVariant.equispaced
     )
@@ -114,7 +114,7 @@ def _carried(group: Group, coarse: Domain, nodes: _Nodes, fine: Mesh) -> Group:
 def _halved(
     coarse: Callable[[Location], MeshPoint], children: Array
 ) -> Callable[[Location], MeshPoint]:
-    """A locator on intervals, carried over to their halves."""
+    """Adapt a function that locates points on intervals to the halves of those intervals."""
 
     def locator(location: Location) -> MeshPoint:
         spot = coarse(location)

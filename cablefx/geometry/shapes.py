@@ -46,7 +46,7 @@ def block(
 
 
 def _mesh(comm: Comm, grid: StructuredGrid, cell: str) -> meshes.Mesh:
-    """Put the mesh together from its parts.
+    """Build the DOLFINx mesh of a structured grid, with each rank making only its own block.
 
     DOLFINx's `create_mesh` would find out by sorting and messages what is known here: who owns
     each node, and a good order of the cells. That takes twenty times as long.

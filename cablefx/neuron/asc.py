@@ -1,4 +1,4 @@
-"""The text of a Neurolucida file to a `Tracing`, whose points go by the numbers of their lines."""
+"""Parses a Neurolucida file into a `Tracing`, whose points go by the numbers of their lines."""
 
 from itertools import pairwise
 
@@ -101,7 +101,7 @@ def _require_stack(outlines: list[AscBlock]) -> None:
 
 
 def _warn_of_gaps(outlines: list[AscBlock], neurites: list[AscBlock], remarks: Remarks) -> None:
-    """Depth is left out: one outline says nothing of how far the soma reaches along z."""
+    """Warn of neurites that start far from the soma in x and y. An outline says nothing of z."""
     rim = np.vstack([outline.points[:, :2] for outline in outlines])
     centre = rim.mean(axis=0)
     reach = np.linalg.norm(rim - centre, axis=1)

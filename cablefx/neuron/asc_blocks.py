@@ -62,7 +62,7 @@ def read_blocks(text: str) -> list[AscBlock]:
 
 
 def _neutral(found: re.Match[str]) -> str:
-    """Comments and names may hold brackets and any letters. Only the soma's name matters."""
+    """Blank a comment or a name, which may hold brackets. Only the soma's name is kept."""
     if found[0].startswith(";"):
         return ""
     return (
@@ -195,7 +195,7 @@ class _PointsInText:
         return row
 
     def has_first(self, points: Array) -> bool:
-        """Whether the first of a branch's `points` is written, ahead of its second."""
+        """Whether the file lists the first of a branch's `points`, ahead of its second."""
         first = self._find(points[0])
         second = self._find(points[1]) if len(points) > 1 else None
         return first is not None and (second is None or first <= second)

@@ -1,4 +1,4 @@
-"""A Neurolucida soma, from its outlines to a chain of frusta with the area that NEURON gives it."""
+"""Turns a Neurolucida soma's outlines into a chain of frusta with the area that NEURON gives it."""
 
 import numpy as np
 
@@ -29,14 +29,14 @@ def overlap(first: Array, second: Array) -> bool:
 
 
 def _resampled(outline: Array) -> Array:
-    """Points at equal distances in the xy plane, from the first to the last."""
+    """Resample an outline at equal distances in the xy plane, from its first point to its last."""
     reach = np.append(0, np.linalg.norm(np.diff(outline[:, :2], axis=0), axis=1).cumsum())
     stations = np.linspace(0, reach[-1], _SAMPLES)
     return np.column_stack([np.interp(stations, reach, axis) for axis in outline.T])
 
 
 def _circle(outline: Array) -> Array:
-    """The centre, and the mean of two radii: the mean distance from it, and perimeter / 2π."""
+    """An outline's centre, and the mean of two radii: the mean distance, and perimeter / 2π."""
     points = _resampled(outline)
     centre = points.mean(axis=0)
     perimeter = np.linalg.norm(outline - np.roll(outline, 1, axis=0), axis=1).sum()

@@ -30,7 +30,7 @@ class Cuts(NamedTuple):
 
 
 def whole_numbers(needed: Array) -> Array:
-    """How many elements give at least the `needed` number."""
+    """Round the `needed` numbers of elements up to integers."""
     result: Array = np.ceil(needed - _ROUNDING).clip(1)
     return result
 

@@ -32,7 +32,7 @@ class Elements:
 
     Args:
         cell: The frusta.
-        cuts: Their pieces.
+        cuts: The pieces into which the frusta are cut.
 
     Attributes:
         x: The position of each node.
@@ -121,7 +121,7 @@ class Elements:
         self.cells = self._number[np.column_stack([near, far])]
 
     def _draw_apart(self) -> None:
-        """Moving one cell's end may collapse the next, so this repeats outwards."""
+        """Move apart the ends of cells that are drawn with no length, from the root outwards."""
         near, far = self.cells.T
         lengths = self.table[:, LENGTH]
         while True:
@@ -138,7 +138,7 @@ class Elements:
         self.table = np.vstack([self.table, [[radius, radius, radius, kind, 1, 0, 0]] * 2])
 
     def find(self, location: Location) -> tuple[int, float, float]:
-        """The cell, the position in it, and how far the location was moved."""
+        """Find a location: its cell, its position in that cell, and how far it was moved."""
         site = find_site(self.morphology, location)
         frustum = site.frustum
         position = site.position

@@ -22,7 +22,7 @@ def is_cell_file(name: str) -> bool:
 
 
 def read_tracing(path: Path, remarks: Remarks) -> Tracing:
-    """The points in a file of any of those kinds."""
+    """Read the points of an SWC or Neurolucida file."""
     data = read_bytes(path, LARGEST_MB)
     with at(path):
         # By content, since a browser may unpack a download and keep its name.

@@ -82,7 +82,7 @@ def stated_units(comments: Iterable[str]) -> StatedUnits | None:
 
 
 def _first(pattern: re.Pattern[str], lines: list[str]) -> StatedUnits | None:
-    """The first statement of one kind. The pattern's group holds the length."""
+    """The first statement of a unit that `pattern` finds. The pattern's group holds the length."""
     for match in filter(None, map(pattern.search, lines)):
         text = re.sub(r"""["']""", "", match[0]).strip()
         if re.fullmatch(_PIXELS, match[1]):

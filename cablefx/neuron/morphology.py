@@ -1,4 +1,4 @@
-"""A tree to frusta and patches of membrane, by the rules of NEURON's import."""
+"""Turns a tree into frusta and patches of membrane, by the rules of NEURON's import."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,7 +86,7 @@ class _Frustum(NamedTuple):
 
 
 class _Builder:
-    """Walks the points once, from the root outwards."""
+    """Builds a morphology by walking a tree's points once, from the root outwards."""
 
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
@@ -183,7 +183,7 @@ class _Builder:
         return middles[0]
 
     def _is_sphere(self) -> bool:
-        """One point, or the three points by which NeuroMorpho.org stands for a sphere."""
+        """Whether the soma is one point, or the three by which NeuroMorpho.org marks a sphere."""
         tree = self.tree
         outer = self._soma_children(0)
         if len(outer) != 2 or any(self.children[row] for row in outer):

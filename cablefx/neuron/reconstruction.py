@@ -1,4 +1,4 @@
-"""A cell's file to a branching one-dimensional domain in space, shared among the ranks."""
+"""Turns a cell's file into a branching one-dimensional domain, shared among the ranks."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -73,7 +73,7 @@ def interpret(
 def _read(
     path: Path, _content: bytes, scale: float | None, min_radius: float | None, omit: Sequence[str]
 ) -> tuple[Morphology, Remarks]:
-    """The latest cell is kept by its `_content`, as another membrane or electrode remeshes it."""
+    """Read and interpret a cell's file. The latest is cached by its `_content`, for remeshing."""
     remarks = Remarks()
     tracing = read_tracing(path, remarks)
     with at(path):
@@ -91,9 +91,9 @@ class Reconstruction:
         omit: The regions to leave out.
 
     Attributes:
-        sizes: Those of each region that the cell has.
-        areas: Their membrane areas in µm², by SWC type.
-        regions: Those, the omitted ones, and the standard ones that it lacks.
+        sizes: The size of each region that the cell has.
+        areas: The regions' membrane areas in µm², by SWC type.
+        regions: The cell's regions, the omitted ones, and the standard ones that it lacks.
         survey: Gives samples of the membrane, on rank 0.
     """
 
@@ -213,7 +213,7 @@ class Reconstruction:
 
 
 def _dealt(spans: Spans, owners: Array, ranks: int) -> list[Spans]:
-    """The pieces of each rank's cells."""
+    """Split the `spans` by the rank that owns each one's cell."""
     shares = (np.flatnonzero(owners[spans.cells] == rank) for rank in range(ranks))
     return [spans.taken(pieces, spans.cells[pieces]) for pieces in shares]
 

@@ -1,4 +1,4 @@
-"""A tree to micrometres, by `mesh.scale`, the file's header and the sizes themselves."""
+"""Scales a tree to micrometres, by `mesh.scale`, the file's header and the sizes themselves."""
 
 import math
 from dataclasses import dataclass, replace
@@ -82,7 +82,7 @@ def in_micrometres(
 
 
 def _from_header(stated: StatedUnits, sizes: Sizes, floor: float, remarks: Remarks) -> _Scale:
-    """Follow the header, unless the sizes show that the numbers were converted since."""
+    """The scale that the header states, unless the sizes show a conversion since then."""
     quote = _quote(stated)
     unscaled = sizes.plausibility(floor)
     if stated.axes is None:

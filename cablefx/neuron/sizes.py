@@ -60,7 +60,7 @@ _UNITS = {"nanometres": 1e-3, "millimetres": 1e3, "centimetres": 1e4, "metres": 
 
 @dataclass(frozen=True)
 class Sizes:
-    """A tree's soma, radii and extent, each with its norm.
+    """The sizes of a tree's soma, radii and extent, each with its range in real neurons.
 
     Attributes:
         radii: The soma's largest radius and the neurites' median, where the file gives them.

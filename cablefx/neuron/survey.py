@@ -10,7 +10,7 @@ _MOST_PIECES = 1e6  # A longer cell is sampled more widely.
 
 
 def survey(cell: Morphology) -> MembraneSamples:
-    """The middles of short pieces of each frustum, its two ends with no area, and the patches."""
+    """Sample the membrane: short pieces of each frustum, its ends with no area, and the patches."""
     lengths = cell.lengths
     every = np.arange(len(lengths))
     counts = np.ceil(lengths / max(_SPACING, lengths.sum() / _MOST_PIECES)).astype(int)

@@ -1,4 +1,4 @@
-"""The text of an SWC file, as people really save it, to a `Tracing`."""
+"""Parses an SWC file, as people really save it, into a `Tracing`."""
 
 import math
 import re

@@ -20,7 +20,7 @@ _LINES_SHOWN = 5
 
 @dataclass(frozen=True, eq=False)
 class Fragments:
-    """The points that were left out, kept so that a location on them can be refused.
+    """The points outside the main tree, kept so that a location on them can be refused.
 
     Attributes:
         ids: Their numbers in the file.
@@ -108,7 +108,7 @@ def main_tree(tracing: Tracing, remarks: Remarks) -> Tree:
 
 
 def _without_cycles(tracing: Tracing) -> Array:
-    """The parents, with a ring of soma points (a closed outline) cut open. Others are refused."""
+    """Each point's parent, with a ring of soma points cut open. Other cycles are refused."""
     parent: list[int] = tracing.parent.tolist()
     reached_from: dict[int, int] = {}
     for start in range(len(parent)):

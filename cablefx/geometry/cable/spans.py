@@ -28,8 +28,8 @@ class Spans:
 
     Attributes:
         cells: The cell of each piece, ascending.
-        radii, distances: At its two ends, in µm. Distances are from the soma.
-        length: Its own, in µm.
+        radii, distances: The radius and the distance from the soma at each piece's ends, in µm.
+        length: The length of each piece, in µm.
     """
 
     cells: Array
@@ -47,17 +47,17 @@ class Spans:
 
     @cached_property
     def spanning(self) -> Array:
-        """The cells that have pieces."""
+        """The indices of the cells that span several frusta, and so consist of pieces."""
         result: Array = self.cells[self._firsts]
         return result
 
     def rows_of(self, cells: Array) -> tuple[Array, Array]:
-        """Which of `cells` have pieces, and the rows of those."""
+        """Which of `cells` consist of pieces, and the row of each such cell in `spanning`."""
         has_pieces = np.isin(cells, self.spanning)
         return has_pieces, np.searchsorted(self.spanning, cells[has_pieces])
 
     def total(self, values: Array) -> Array:
-        """The sum over each cell's pieces."""
+        """Sum `values`, one for each piece, over the pieces of each cell."""
         return np.bincount(self._rows, values, len(self.spanning)).astype(float)
 
     def _shares(self, values: Array) -> tuple[Array, Array]:
@@ -73,12 +73,12 @@ class Spans:
 
     @cached_property
     def resistance(self) -> Array:
-        """∫ ds / (π ρ²), in 1/µm."""
+        """Each cell's axial resistance per unit of resistivity: ∫ ds / (π ρ²), in 1/µm."""
         return self.total(self._resistances)
 
     @cached_property
     def _extents(self) -> tuple[Array, Array]:
-        """The ξ at which each piece starts, and its width in ξ."""
+        """The reference coordinate ξ at which each piece starts in its cell, and its width in ξ."""
         return self._shares(self._resistances)
 
     @cached_property
@@ -88,14 +88,14 @@ class Spans:
         return result
 
     def reference(self, pieces: Array, along: Array) -> Array:
-        """The ξ at shares `along` the length of `pieces`."""
+        """The cell's reference coordinate ξ at the shares `along` the length of `pieces`."""
         starts, widths = self._extents
         radius = _between(self.radii[pieces], along)
         result: Array = starts[pieces] + widths[pieces] * along * self.radii[pieces, 1] / radius
         return result
 
     def _along(self, pieces: Array, reference: Array) -> Array:
-        """The inverse of `reference`, kept within the pieces."""
+        """The share of each piece's length at which the cell's coordinate is `reference`."""
         starts, widths = self._extents
         share = ((reference - starts[pieces]) / widths[pieces]).clip(0, 1)
         weighted = share * self.radii[pieces, 0]
@@ -103,7 +103,7 @@ class Spans:
         return result
 
     def variables(self, rows: Array, reference: Array) -> dict[str, Array]:
-        """The distance and the radius at some values of ξ, as (row, point)."""
+        """The distance from the soma and the radius at reference positions, as (row, point)."""
         # Doubling keeps the end of one cell apart from the start of the next.
         keys = 2 * self._rows + self._extents[0]
         pieces = np.searchsorted(keys, 2 * rows[:, None] + reference.clip(0, 1), side="right") - 1
@@ -126,7 +126,7 @@ class Spans:
 
     @cached_property
     def _excess(self) -> Array:
-        """How far the projection dips below its mean, over how far it may."""
+        """How far each cell's projected area dips below its mean, over how far it may."""
         lowest = (self._projection @ _polynomials(np.linspace(0, 1, _CHECKED_POINTS)).T).min(axis=1)
         result: Array = (1 - lowest / self._projection[:, 0]) / (1 - _LEAST_DENSITY)
         return result
@@ -149,13 +149,13 @@ class Spans:
         return result
 
     def taken(self, pieces: Array, cells: Array) -> "Spans":
-        """Some of the pieces, as parts of other `cells`."""
+        """The spans that consist of these `pieces`, each assigned to its entry of `cells`."""
         order = np.argsort(cells, kind="stable")
         kept = pieces[order]
         return Spans(cells[order], self.radii[kept], self.distances[kept], self.length[kept])
 
     def halved(self, children: Array) -> "Spans":
-        """The same, with cell c cut at ξ = 1/2 into the two `children[c]`."""
+        """The spans after each cell c is cut at ξ = 1/2 into the two `children[c]`."""
         every = np.arange(len(self.cells))
         cut = self._along(every, np.array(0.5))
         bounds = np.column_stack([np.zeros(len(cut)), cut, cut, np.ones(len(cut))]).reshape(-1, 2)

@@ -62,7 +62,7 @@ class Cable(Medium):
         return result
 
     def can_bound(self, cells: Array) -> Array:
-        """The tips of stubs are no ends of the cell."""
+        """Which cells may have a boundary: all but the stubs that draw a spherical soma."""
         result: Array = ~self.is_stub[cells]
         return result
 
@@ -81,7 +81,7 @@ class Cable(Medium):
         return values
 
     def halved(self, parent: Array, piece: Array) -> "Cable":
-        """Each half keeps its part of the taper, and each patch its end."""
+        """The refined cable: each half keeps its part of the taper, and each patch its end."""
         stations = self.variables(parent, np.array([[0], [0.5], [1]]))
         ends = piece[:, None] + np.arange(2)
         children = halves_of(parent, piece)

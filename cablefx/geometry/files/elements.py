@@ -70,7 +70,7 @@ class Marking:
 
 @dataclass(eq=False)
 class Notes:
-    """What the user is told about a file."""
+    """The warnings about a mesh file that are collected while it is read and tidied."""
 
     every: list[str] = field(default_factory=list)
     on_groups: list[str] = field(default_factory=list)
@@ -106,7 +106,7 @@ class RawMesh:
 
 
 def stacked(blocks: list[ElementBlock]) -> ElementBlock:
-    """One block from several of the same kind, order and number of groups."""
+    """Join blocks of the same kind, order and number of groups into one."""
     if len(blocks) == 1:
         return blocks[0]
     nodes = np.vstack([block.nodes for block in blocks])

@@ -1,4 +1,4 @@
-"""A .msh or .geo file to a domain."""
+"""Reads a .msh or .geo file into a domain."""
 
 from pathlib import Path
 
@@ -38,7 +38,7 @@ def read_gmsh(comm: Comm, path: Path, scale: float) -> Domain:
 
 
 def raw_mesh(file: MshFile, scale: float, *, grouped_only: bool) -> RawMesh:
-    """The file in the terms of the tidy-up.
+    """Convert a parsed .msh file to the `RawMesh` that the tidy-up takes.
 
     Args:
         file: What was parsed.

@@ -53,7 +53,7 @@ def load_domain(comm: Comm, path: Path, read: Callable[[], RawMesh]) -> Domain:
 
 
 def _without_rows(mesh: TidyMesh) -> TidyMesh:
-    """What every rank needs to know. Empty copies keep the widths, and not the arrays, alive."""
+    """A copy of the mesh with empty arrays of the same widths, to broadcast to all ranks."""
     boundary_tags = [
         replace(tagged, corners=tagged.corners[:0].copy(), labels=tagged.labels[:0].copy())
         for tagged in mesh.boundary_tags
@@ -68,7 +68,7 @@ def _without_rows(mesh: TidyMesh) -> TidyMesh:
 
 
 def _boundaries(mesh: Mesh, tagged: BoundaryTags) -> list[Group]:
-    """The outline's groups, with this rank's own entities as their members."""
+    """The boundary groups of one dimension, with this rank's own entities as their members."""
     tags = tag_entities(mesh, tagged.dim, tagged.corners, tagged.labels)
     is_owned = tags.indices < owned_count(mesh, tagged.dim)
     entities = tags.indices[is_owned]

@@ -24,7 +24,7 @@ def read_nodes(section: bytes, byte_order: str | None) -> tuple[Array, Array]:
 
 
 def read_parametric_nodes(section: bytes, byte_order: str | None) -> tuple[Array, Array]:
-    """The same from $ParametricNodes, whose rows go on with an entity and a place on it."""
+    """The numbers and coordinates in $ParametricNodes, without the places on entities."""
     count, body = _counted(section)
     stream = NumberStream(body, byte_order)
     numbers = []

@@ -75,7 +75,7 @@ class NumberStream:
                 self._parsed = np.fromstring(data, sep=" ")
 
     def take(self, kind: str, count: int) -> Array:
-        """The next `count` numbers, which a binary file stores as NumPy's type `kind`."""
+        """Read the section's next `count` numbers, which a binary file stores as NumPy's `kind`."""
         if count < 0:
             raise ValueError
         if self._byte_order is None:
@@ -90,21 +90,21 @@ class NumberStream:
             return values.astype(float if kind == "f8" else np.int64)
 
     def ints(self, kind: str, count: int) -> list[int]:
-        """The next `count` integers."""
+        """Read the section's next `count` integers."""
         return [int(value) for value in self.take(kind, count)]
 
     def one(self, kind: str) -> int:
-        """The next integer."""
+        """Read the section's next integer."""
         return self.ints(kind, 1)[0]
 
     def rest(self, kind: str) -> Array:
-        """All the numbers that are left."""
+        """Read all the numbers that are left in the section."""
         if self._byte_order is None:
             return self.take(kind, len(self._parsed) - self._position)
         return self.take(kind, (len(self._data) - self._position) // np.dtype(kind).itemsize)
 
     def finish(self) -> None:
-        """Check that nothing is left."""
+        """Raise ValueError if the section has numbers left over."""
         if self._byte_order is None:
             unread = len(self._parsed) - self._position
         else:

@@ -25,7 +25,7 @@ _BOOKKEEPING = "gmsh:dim_tags"  # meshio adds this array on nodes to every mesh 
 
 @dataclass(frozen=True, eq=False)
 class XdmfGrid:
-    """One list of elements.
+    """One Grid element of an XDMF file: its cells, with their nodes and arrays.
 
     Attributes:
         name, path: Its name, and the file that it is in.
@@ -47,12 +47,12 @@ class XdmfGrid:
 
     @property
     def dim(self) -> int:
-        """The highest dimension of its elements."""
+        """The highest dimension of the grid's elements."""
         return max(part.dim for part in self.parts)
 
 
 class XdmfFile:
-    """An XDMF file.
+    """The grids and the group names of an XDMF file.
 
     Args:
         path: The file.
@@ -60,8 +60,8 @@ class XdmfFile:
         notes: Gets what is ignored.
 
     Attributes:
-        grids: Those that have elements; of a time series, only the first step.
-        names: Of groups, by dimension and number, where the file lists them as meshio did.
+        grids: The grids that have elements; of a time series, only the first step.
+        names: The groups' names by dimension and number, where the file has them from meshio.
     """
 
     def __init__(self, path: Path, scale: float, notes: Notes) -> None:

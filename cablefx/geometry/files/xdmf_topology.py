@@ -1,4 +1,4 @@
-"""An XDMF Topology to blocks of elements."""
+"""Reads an XDMF Topology into blocks of elements."""
 
 import xml.etree.ElementTree as ET
 from dataclasses import dataclass

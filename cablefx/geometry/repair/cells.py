@@ -1,4 +1,4 @@
-"""From a file's elements to cells of one kind."""
+"""Reduces a file's elements to cells of one kind."""
 
 from dataclasses import replace
 
@@ -101,7 +101,7 @@ def _split(block: ElementBlock, x: Array, moved: Array) -> ElementBlock:
 
 
 def shortest_edge(blocks: list[ElementBlock], x: Array) -> float:
-    """The length of the shortest edge that has any, in the maximum norm."""
+    """The shortest edge length above zero, in the maximum norm."""
     shortest = np.inf
     for block in blocks:
         for start, end in lattice.sub_entity_corners(block.cell, 1):
@@ -114,6 +114,6 @@ def shortest_edge(blocks: list[ElementBlock], x: Array) -> float:
 
 
 def centre_of(x: Array, nodes: Array) -> str:
-    """Where some nodes are, for a message."""
+    """The centre of some nodes, as text for a message."""
     centre = x[nodes].mean(axis=0)
     return f"({', '.join(f'{coordinate:g}' for coordinate in centre)})"

@@ -17,7 +17,7 @@ def require_conforming(cell: str, order: int, cells: Array, x: Array) -> None:
     """Refuse cells that would crash DOLFINx, or give a wrong answer.
 
     Args:
-        cell: Their kind.
+        cell: The kind of the cells.
         order: The degree of their shape.
         cells: (cell, node) rows of `x`, which use every row.
         x: (node, axis) coordinates, with only the axes that the mesh needs.

@@ -126,7 +126,7 @@ def _tally(arrays: list[Array]) -> Counter[int]:
 def _regions(
     raw: RawMesh, parts: dict[Marking, ElementMatches], count: int, dim: int
 ) -> tuple[Array, list[Group]]:
-    """Use each marking, unless it contradicts an earlier one: then it is another division."""
+    """Form the regions from each marking that does not contradict an earlier one."""
     cells = np.zeros(0, dtype=np.int64)
     numbers = np.zeros(0, dtype=np.int64)
     used: dict[Marking, ElementMatches] = {}

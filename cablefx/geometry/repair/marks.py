@@ -20,7 +20,7 @@ class ElementMatches:
         entities: For each membership, the index of a cell, or the corners of a lesser entity.
         numbers: For each membership, the number of the group.
         lost: The group's number for each membership whose element is no part of the mesh.
-        moved: The same for those that name nodes of the mesh's file, but only lie on a cell.
+        moved: The group's number for each element that lies on a cell without sharing its nodes.
         on_both_sides: How many elements matched both sides of a cut, having only a position.
     """
 
@@ -49,7 +49,7 @@ class ElementFinder:
     place: Array
 
     def find_all(self, blocks: list[ElementBlock], own_x: Array | None) -> ElementMatches:
-        """Find the elements of blocks of one dimension. See `_find`."""
+        """Match the elements of blocks of one dimension to the mesh, by nodes or by position."""
         # A file may have thousands of blocks, and each search passes over all the cells.
         alike: dict[tuple[str, int, int], list[ElementBlock]] = {}
         for block in blocks:

@@ -32,7 +32,7 @@ def keys(rows: Array) -> Array:
 
 
 def distinct(values: Array) -> Array:
-    """Like np.unique, whose hash table is several times slower where most values differ."""
+    """The sorted distinct values. np.unique is several times slower where most differ."""
     ordered = np.sort(values, axis=None)
     is_new = np.ones(len(ordered), dtype=bool)
     is_new[1:] = ordered[1:] != ordered[:-1]
@@ -56,7 +56,7 @@ def single(values: Array) -> Array:
 
 
 def _indices_of(values: Array, chosen: Array) -> Array:
-    """Where the ascending `chosen` occur. They are usually few, and np.isin would sort all."""
+    """Where in `values` the few ascending `chosen` occur. np.isin would sort all values."""
     if not len(chosen):
         return np.zeros(0, dtype=np.int64)
     return np.flatnonzero(chosen.take(np.searchsorted(chosen, values), mode="clip") == values)

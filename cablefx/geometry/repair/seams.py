@@ -41,7 +41,7 @@ def note_faults(cell: str, order: int, cells: Array, x: Array, notes: Notes) -> 
 
 
 def _hanging_nodes(cell: str, corners: Array, x: Array) -> Array:
-    """Nodes inside an edge. Both then belong to facets that have a cell on one side only."""
+    """Find nodes inside another cell's edge, among the facets with a cell on one side only."""
     from scipy.spatial import KDTree
 
     facet_dim = DIMENSIONS[cell] - 1
@@ -115,7 +115,7 @@ def _twisted_hexahedra(corners: Array, x: Array) -> Array:
 
 
 def _determinants(rows: Array) -> Array:
-    """Of (..., 2, 2) or (..., 3, 3) matrices, several times quicker than LAPACK's loop."""
+    """Determinants of stacked 2×2 or 3×3 matrices, several times quicker than LAPACK's loop."""
     if rows.shape[-1] == 2:
         return rows[..., 0, 0] * rows[..., 1, 1] - rows[..., 0, 1] * rows[..., 1, 0]
     return (np.cross(rows[..., 0, :], rows[..., 1, :]) * rows[..., 2, :]).sum(axis=-1)

@@ -1,9 +1,11 @@
 """Ion channels and their gates, as a case gives them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import field
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from cablefx.expressions.parse import parse
@@ -120,6 +122,12 @@ class Channel(CaseTable):
     gates: Annotated[dict[str, Gate], BeforeValidator(named_tables)] = field(
         default_factory=FrozenDict
     )
+
+    def open_share(self, voltage: float, names: Mapping[str, Node]) -> float:
+        """The share of the conductance that is open once the gates have settled at a voltage."""
+        at_voltage = np.array([voltage])
+        gates = self.gates.values()
+        return math.prod(float(g.kinetics("", names)(at_voltage)[0][0]) ** g.power for g in gates)
 
     def densities(self, names: Mapping[str, Node]) -> dict[str, Node]:
         """The channel's conductance by region, perhaps with a "default" for the others."""

@@ -109,20 +109,31 @@ class Membrane(CaseTable):
         areas: Mapping[int, float],
         names: Mapping[str, Node],
     ) -> ByType:
-        values: dict[int | None, Node] = {}
-        table = self._table(key, names)
-        with at(f"membrane.{key}"):
-            for name, value in table.items():
-                is_default = name.casefold() == "default"
-                kind = None if is_default else find_group(name, regions, "region").number
-                if values.setdefault(kind, value) != value:
-                    raise InputError(f"the region '{name}' is given twice. Remove one.")
-            if key == "spines":
-                values.setdefault(None, number(1))
-            if None not in values and (bare := [kind for kind in areas if kind not in values]):
-                raise InputError(
-                    f"region '{TYPE_NAMES.get(bare[0], bare[0])}' has no value. Give each region "
-                    "one, or add `default`."
-                )
-        nodes = {kind: values.get(kind) or values[None] for kind in areas}
-        return ByType(f"membrane.{key}", nodes, values.get(None))
+        default = number(1) if key == "spines" else None
+        return by_type(f"membrane.{key}", self._table(key, names), regions, areas, default)
+
+
+def by_type(
+    key: str,
+    table: Mapping[str, Node],
+    regions: Sequence[Group],
+    areas: Mapping[int, float],
+    default: Node | None,
+) -> ByType:
+    """Resolve a `table` by region to a cell's SWC types. `default` serves if it has none itself."""
+    values: dict[int | None, Node] = {}
+    with at(key):
+        for name, value in table.items():
+            is_default = name.casefold() == "default"
+            kind = None if is_default else find_group(name, regions, "region").number
+            if values.setdefault(kind, value) != value:
+                raise InputError(f"the region '{name}' is given twice. Remove one.")
+        if default is not None:
+            values.setdefault(None, default)
+        if None not in values and (bare := [kind for kind in areas if kind not in values]):
+            raise InputError(
+                f"region '{TYPE_NAMES.get(bare[0], bare[0])}' has no value. Give each region "
+                "one, or add `default`."
+            )
+    nodes = {kind: values.get(kind) or values[None] for kind in areas}
+    return ByType(key, nodes, values.get(None))

@@ -3,23 +3,23 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from mpi4py import MPI
 from pydantic import BeforeValidator
 
 from cablefx.expressions.parse import parse
-from cablefx.expressions.tree import ON_A_NEURON
+from cablefx.expressions.tree import ON_A_NEURON, ZERO, Node, apply, multiply, number
 from cablefx.geometry.cable.tubes import Cable
 from cablefx.geometry.domain import Domain, Location, SwcPoint
 from cablefx.model.case import clamp_names
 from cablefx.model.channels import Channel, named_tables
 from cablefx.model.conditions import Clamp
 from cablefx.model.equation import Equation, Material, Units, one_or_more
-from cablefx.model.membrane import Membrane, jumps_of
+from cablefx.model.membrane import Membrane, by_type, jumps_of
 from cablefx.model.meshes import digest
-from cablefx.model.passive import longest_elements
+from cablefx.model.passive import PER_RESTING_CONSTANT, longest_elements
 from cablefx.model.synapses import Synapse
 from cablefx.model.validation import FrozenDict, validated
 from cablefx.model.values import Check, File, Length, Positive, Ranks
@@ -82,6 +82,7 @@ class Neuron(Equation):
     default_condition = {"gradient": 0.0}  # noqa: RUF012
     default_mu = None
     variables = ON_A_NEURON
+    sizes_elements_by_channels: ClassVar[bool] = True
 
     file: File
     _: KW_ONLY
@@ -189,7 +190,8 @@ class Neuron(Equation):
         """A cache key for the cell's mesh: its file, added nodes and elements' lengths."""
         with at("mesh"):
             content = digest(self.comm, self.file)
-        lengths = self.max_length or self.membrane.key(self.names())
+        at_rest = tuple(tuple(table.items()) for table in self._resting_conductances().values())
+        lengths = self.max_length or (self.membrane.key(self.names()), at_rest)
         return (
             content,
             Path(self.file).name,
@@ -201,6 +203,18 @@ class Neuron(Equation):
             self._jumps(),
             self._added_nodes(),
         )
+
+    def _resting_conductances(self) -> dict[str, dict[str, Node]]:
+        """By the key of each channel, its open conductance at rest by region, in S/cm²."""
+        names = self.names()
+        tables = {}
+        for name, channel in self.channels.items() if self.sizes_elements_by_channels else ():
+            share = number(np.nan_to_num(channel.open_share(self.membrane.rest, names)))
+            tables[f"channels.{name}.conductance"] = {
+                region: multiply(share, apply("max", density, ZERO))
+                for region, density in channel.densities(names).items()
+            }
+        return tables
 
     def build_domain(self) -> Domain:
         """Read the cell, and cut it into elements."""
@@ -215,11 +229,23 @@ class Neuron(Equation):
         passive = self.membrane.on(cell.regions, cell.areas, self.names())
         passive.check(self.comm, cell.survey)
 
+        at_rest = [
+            by_type(key, table, cell.regions, cell.areas, ZERO)
+            for key, table in self._resting_conductances().items()
+        ]
+
         def longest(types: Array, radii: Array, lengths: Array) -> Array:
             if self.max_length:
                 return np.full(len(types), self.max_length)
             constants = passive.length_constants(types, radii, cell.survey)
-            return longest_elements(constants, lengths, merge=self.merges)
+            by_leak = longest_elements(constants, lengths, merge=self.merges)
+            if not at_rest:
+                return by_leak
+            with np.errstate(all="ignore"):  # A density that is not finite is refused later.
+                active = passive.with_conductances(at_rest).length_constants(
+                    types, radii, cell.survey
+                )
+            return np.where(active > 0, np.minimum(by_leak, active / PER_RESTING_CONSTANT), by_leak)
 
         with at("mesh"):
             return cell.domain(longest, self._added_nodes(), self._jumps(), merge=self.merges)
@@ -251,3 +277,9 @@ class Neuron(Equation):
             f"rest = {material.rest:g} mV, reference time = {material.reference_time:.6g} ms"
         )
         return constants, f"membrane area {measure:.8g} µm²"
+
+
+class LeakSizedNeuron(Neuron):
+    """A neuron whose default elements follow the leak alone, as in runs stored before 0.3."""
+
+    sizes_elements_by_channels = False

@@ -1,12 +1,12 @@
 """The passive properties of one cell, from the field's units to µm, ms, mV and nA."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from cablefx.expressions.tree import Node, apply, multiply, number
+from cablefx.expressions.tree import ONE, Node, add, apply, multiply, number
 from cablefx.geometry.medium import MembraneSamples
 from cablefx.model.equation import Material
 from cablefx.neuron.tracing import TYPE_NAMES
@@ -22,6 +22,8 @@ MS = 1e-3  # of 1 Ω cm² × 1 µF/cm²
 # finest, and by 1e-4 at the coarsest.
 _FINEST = 100
 _COARSEST = 40
+# Open channels shorten the length constant. So many elements for each of those err by about 2e-4.
+PER_RESTING_CONSTANT = 25
 # Steps on fewer elements are hardly quicker, so only a cell that would have more is coarsened.
 _CHEAP_COUNT = 2500
 # A slow membrane has a long length constant, but its first milliseconds need elements as short.
@@ -119,6 +121,16 @@ class Passive:
             return sum(area * density[kind].value for kind, area in self.areas.items())
 
         return total(self.capacity) / total(self.leak)
+
+    def with_conductances(self, densities: Sequence[ByType]) -> "Passive":
+        """The same membrane, whose leak also holds these conductances in S/cm²."""
+        nodes = {
+            kind: apply(
+                "/", ONE, add(apply("/", ONE, rm), *(given.nodes[kind] for given in densities))
+            )
+            for kind, rm in self.rm.nodes.items()
+        }
+        return replace(self, rm=replace(self.rm, nodes=nodes))
 
     def length_constants(
         self, types: Array, radii: Array, survey: Callable[[], MembraneSamples]

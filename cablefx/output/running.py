@@ -110,6 +110,8 @@ def _marks(discrete: DiscreteCase, keys: Array) -> Facts:
     marks["value_order"] = identity.value_order(case)
     if isinstance(case.problem, Neuron):
         marks["merged"] = case.problem.merges
+        if case.problem.channels:
+            marks["sized_by_channels"] = case.problem.sizes_elements_by_channels
     if case.path:
         marks["case_file"] = str(case.path.resolve())
     if not identity.has_text(forms[0]):

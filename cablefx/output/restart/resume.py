@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cablefx.model.case import Case, check_column_names, tables
-from cablefx.model.neuron import Neuron
+from cablefx.model.neuron import LeakSizedNeuron, Neuron
 from cablefx.output.restart import identity
 from cablefx.output.restart.checkpoint import Checkpoint, state_file
 from cablefx.output.schedule import SaveCost
@@ -95,14 +95,15 @@ def find_earlier(case: Case, policy: Policy) -> Earlier:
 
 
 def on_stored_mesh(case: Case, stored: Facts | None) -> Case:
-    """Return the case with its neuron's points merged, or not, as in the `stored` run."""
+    """Return the case with its neuron cut into elements by the rules of the `stored` run."""
     problem = case.problem
     if stored is None or not isinstance(problem, Neuron):
         return case
-    merged = stored.get("merged", False)
-    if problem.merges == merged:
-        return case
-    return replace(case, problem=replace(problem, merge=merged))
+    if problem.merges != (merged := stored.get("merged", False)):
+        problem = replace(problem, merge=merged)
+    if problem.channels and not stored.get("sized_by_channels"):
+        problem = LeakSizedNeuron(**{name: getattr(problem, name) for name in Neuron.field_names()})
+    return case if problem is case.problem else replace(case, problem=problem)
 
 
 def _require_same(case: Case, stored: Facts, what: str) -> None:

@@ -5,12 +5,12 @@ inward, as a stimulus is. It is integrated over the membrane, so it is in nA at 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.functions import Data
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.support.arrays import Array
 from cablefx.support.state import Saved, Stored, Vectors
@@ -92,9 +92,9 @@ class Mechanism(ABC):
         conductance = -self.slope(u, step.t)
         return conductance, self.current(u, step.t) + conductance * u
 
-    def signals(self) -> Iterator[Signal]:
-        """Functions of time that stand for its own dependence on t, which steps must resolve."""
-        return iter(())
+    def frozen(self) -> Sequence[Data]:
+        """Its own dependence on space and time at typical values of u, which steps must resolve."""
+        return ()
 
     def samples(self, unknown_keys: Array, grid: TimeGrid) -> Iterator[tuple[Array, Array]]:
         """Values that tell a Python function from another on resuming, each with a number."""

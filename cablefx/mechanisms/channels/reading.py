@@ -1,6 +1,6 @@
 """A neuron's ion channels, as conductances at the nodes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
@@ -47,6 +47,8 @@ def _channel(inputs: Inputs, key: str, given: Channel) -> InsertedChannel:
     conductances = inputs.over_membrane(density, US_PER_UM2)
     total = space.comm.allreduce(float(conductances.sum()))
     inputs.remarks.facts.append(f"{key}: {_described(given, total)}")
+    if not total and (named := _regions_named(given)):
+        inputs.remarks.warn([f"{key} lies on no membrane, so it has no effect; check {named}"])
     if peak > _DENSEST:
         inputs.remarks.warn(
             [f"{key}.conductance reaches {peak:.4g} S/cm²; if that is in mS/cm², divide it by 1000"]
@@ -59,6 +61,14 @@ def _channel(inputs: Inputs, key: str, given: Channel) -> InsertedChannel:
     )
     has_memory = given.memory == "membrane" or inputs.problem.is_caputo
     return InsertedChannel(key, conductances, given.reversal, gates, has_memory)
+
+
+def _regions_named(channel: Channel) -> str | None:
+    """What places a channel, in words; None if its conductance is plainly zero."""
+    given = channel.conductance
+    if isinstance(given, Mapping):
+        return f"its regions, {', '.join(given)}" if any(given.values()) else None
+    return "the range of its expression" if given else None
 
 
 def _described(channel: Channel, total: float) -> str:

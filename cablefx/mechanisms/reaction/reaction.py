@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.functions import Data
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.linalg.matrix import Matrix
 from cablefx.mechanisms.interface import Mechanism
@@ -30,7 +30,7 @@ class Reaction(Mechanism):
     Attributes:
         value, derivative: F and ∂F/∂u at the nodes. They may return values that are not finite.
         rest: The value around which F is sampled.
-        in_time: Functions that stand for F's own dependence on t.
+        at_levels: F as data in space and time, for some typical values of u.
     """
 
     value: Nodal
@@ -39,7 +39,7 @@ class Reaction(Mechanism):
     has_memory: bool
     rows: Array
     rest: float
-    in_time: Sequence[Signal] = ()
+    at_levels: Sequence[Data]
     key = "model.reaction"
 
     def current(self, u: Array, t: float) -> Array:
@@ -50,9 +50,9 @@ class Reaction(Mechanism):
         """The change of `current` as u rises alike at all nodes."""
         return self.mass @ np.broadcast_to(self.derivative(u, t), u.shape)
 
-    def signals(self) -> Iterator[Signal]:
-        """The factors in t of F at a typical value of u."""
-        return iter(self.in_time)
+    def frozen(self) -> Sequence[Data]:
+        """F at some typical values of u."""
+        return self.at_levels
 
     def samples(self, unknown_keys: Array, grid: TimeGrid) -> Iterator[tuple[Array, Array]]:
         """F at several times, for values of u of each size."""

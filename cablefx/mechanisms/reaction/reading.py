@@ -26,7 +26,7 @@ from cablefx.mechanisms.reaction.reaction import Nodal, Reaction
 from cablefx.model.reaction import parse_reaction
 from cablefx.support.arrays import Array
 from cablefx.support.errors import at
-from cablefx.support.parallel import largest
+from cablefx.support.parallel import largest, summed
 
 # A difference quotient with this relative step loses half of the digits each way.
 _RELATIVE_STEP = 1.5e-8
@@ -57,6 +57,10 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
         return
     space = inputs.space
     u = inputs.settled
+    mean = float(summed(space.comm, np.array([u.sum()]))[0]) / space.size
+    # Rounded, so that they are the same on any number of ranks.
+    typical = float(f"{mean:.6g}")
+    levels = (typical + _GENERIC_CHANGE, typical * (1 - _GENERIC_CHANGE))
     if callable(given):
         x = np.ascontiguousarray(space.x.T)
         function = ReactionFunction.tried(given, space.comm, u, x, inputs.read.end / 2)
@@ -66,13 +70,39 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
 
         value: Nodal = of_function
         slope: Nodal = partial(_difference_quotient, value)
+        frozen = [data for level in levels for data in _frozen_function(inputs, function, level)]
     elif formulas := [formula for formula in _formulas(inputs) if formula.of_u != ZERO]:
         value, slope = _at_nodes(space, formulas)
         inputs.remarks.warn(_jump_notes(inputs, formulas, value, u + _GENERIC_CHANGE))
+        frozen = [
+            _within(f.labels, inputs.read.separated(KEY, substituted(f.of_u, number(level))))
+            for f in formulas
+            for level in levels
+            if f.of_u.variables != {"u"}
+        ]
     else:
         return
     rows = np.arange(space.owned)
-    yield Reaction(value, slope, inputs.plain_mass, inputs.problem.is_caputo, rows, inputs.rest)
+    for data in frozen:
+        inputs.resolved(data)
+    is_caputo = inputs.problem.is_caputo
+    yield Reaction(value, slope, inputs.plain_mass, is_caputo, rows, inputs.rest, frozen)
+
+
+def _frozen_function(inputs: Inputs, function: ReactionFunction, level: float) -> Iterator[Data]:
+    """A Python function with u held at a `level`, as data, unless it takes u alone."""
+
+    def at_points(x: Array, t: float) -> Array:
+        points = x.reshape(3, -1)
+        values = function(np.full(points.shape[1], level), points, t)
+        return np.nan_to_num(values, posinf=0, neginf=0).reshape(x.shape[1:])
+
+    if function.arguments == "ut":
+        yield inputs.read.data(KEY, lambda t: np.vectorize(at_points, excluded={0})(np.zeros(3), t))
+    elif function.arguments == "ux":
+        yield inputs.read.data(KEY, lambda x: at_points(x, 0.0))
+    elif function.arguments != "u":
+        yield inputs.read.data(KEY, at_points)
 
 
 def reaction_sources(inputs: Inputs) -> Iterator[Data]:

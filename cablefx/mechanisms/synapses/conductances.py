@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.functions import UNIFORM, Data, Signal
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.breaks import ON_THE_GRID, step_containing
 from cablefx.mechanisms.interface import Conductance, Step
@@ -187,9 +187,10 @@ class FormulaSynapse(Conductance):
     def restore(self, saved: Saved) -> None:
         """Do nothing, since each step takes the conductance anew."""
 
-    def signals(self) -> Iterator[Signal]:
-        """The conductance at one voltage."""
-        yield self._signal
+    def frozen(self) -> Sequence[Data]:
+        """The conductance near the resting voltage. Steps allow for a staircase exactly."""
+        signal = self._signal
+        return [] if signal.is_staircase else [Data(signal.key, ((signal, UNIFORM),))]
 
     def samples(self, unknown_keys: Array, grid: TimeGrid) -> Iterator[tuple[Array, Array]]:
         """The conductance at scattered times and voltages, on the rank that has the synapse."""

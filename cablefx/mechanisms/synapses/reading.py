@@ -1,6 +1,6 @@
 """A neuron's synapses, each at its node."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -42,10 +42,29 @@ def synapses_of(inputs: Inputs) -> Iterator[Mechanism]:
             yield _of_formula(inputs, key, synapse, row, has_memory=has_memory)
     for has_memory, alike in by_memory.items():
         yield EventSynapses(next(iter(alike)), list(alike.values()), has_memory=has_memory)
+    inputs.remarks.warn(_silence_notes(by_memory.values(), inputs.read.end))
     trains = [train.times for alike in by_memory.values() for train in alike.values()]
     events = sum(int((times < inputs.read.end).sum()) for times in trains)
     counted = f", with {events:,} event{'s' * (events != 1)} before the end" if trains else ""
     inputs.remarks.facts.append(f"synapses: {len(given):,}{counted}")
+
+
+def _silence_notes(groups: Iterable[Mapping[str, EventTrain]], end: float) -> list[str]:
+    """One warning for all the synapses whose events come only after the run's `end`."""
+    late = {
+        key: train.times[0]
+        for trains in groups
+        for key, train in trains.items()
+        if train.times.size and train.times[0] >= end
+    }
+    if not late:
+        return []
+    key, first = next(iter(late.items()))
+    others = f", and the same holds for {len(late) - 1:,} more" if len(late) > 1 else ""
+    return [
+        f"{key}.times: no event falls in the run, which ends at {end:g} ms before the first at "
+        f"{first:g} ms, so the synapse is silent{others}; check the unit of the times"
+    ]
 
 
 def _of_formula(

@@ -9,9 +9,8 @@ from cablefx.expressions.limits import at_times
 from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import Node, number
 from cablefx.fem.data.callables import OfSpace
-from cablefx.fem.data.functions import Signal, Written
+from cablefx.fem.data.functions import Data, Signal, Written
 from cablefx.fem.data.time_grid import TimeGrid
-from cablefx.fem.loads.load import VaryingLoad
 from cablefx.fractional import moments, sampling
 from cablefx.fractional.rules import OfTime
 from cablefx.solver.stepping.timeline import Timeline
@@ -34,25 +33,33 @@ def resolution_notes(system: System, timeline: Timeline) -> list[str]:
             key = given.signal.key
             if not given.signal.is_constant and not faults.get(key):
                 faults[key] = fault_of(system.loads[given.column].signal)
-        for load in system.varying:
-            with together(system.space.comm), at(load.key):
-                mine = _varying_fault(system, load, timeline)
+        inseparable = [(load.data, load.rows, False) for load in system.varying]
+        for mechanism in system.mechanisms:  # These are taken at the steps' times by any start.
+            for data in mechanism.frozen():
+                for signal, _ in data.terms:
+                    if not signal.is_constant and not faults.get(data.key):
+                        faults[data.key] = fault_of(signal, is_sampled=True)
+                inseparable += [(data, mechanism.rows, True)] if data.inseparable else []
+        for data, rows, is_sampled in inseparable:
+            with together(system.space.comm), at(data.key):
+                mine = _varying_fault(data, system.space.x[rows], timeline, is_sampled=is_sampled)
             found = system.space.comm.allgather(mine)
-            faults[load.key] = faults.get(load.key) or min(filter(None, found), default=None)
+            faults[data.key] = faults.get(data.key) or min(filter(None, found), default=None)
     return [f"{key} {fault}" for key, fault in faults.items() if fault]
 
 
-def _signal_fault(signal: Signal, timeline: Timeline) -> str | None:
+def _signal_fault(signal: Signal, timeline: Timeline, *, is_sampled: bool = False) -> str | None:
+    is_sampled |= timeline.start.samples_data
     grid = timeline.grid
     breaks = signal.breaks(grid.end + grid.tau, grid.steps + 1)
     if fault := _early_jump(breaks, timeline):
         return fault
-    if signal.is_staircase and not (timeline.start.samples_data or sampling.can_swing(breaks)):
+    if signal.is_staircase and not (is_sampled or sampling.can_swing(breaks)):
         return None
     landmarks = np.union1d(breaks, signal.peaks(grid.end, breaks))
     times = sampling.probing_times(grid.end, grid.steps, landmarks, _SIGNAL_SAMPLES)
     # Averages of a signal are exact, so only a start that samples can miss a peak.
-    grids = _sampled_grids(grid) if timeline.start.samples_data else []
+    grids = _sampled_grids(grid) if is_sampled else []
     return _fault(signal.values, times, grids, timeline)
 
 
@@ -73,18 +80,17 @@ def _sampled_grids(grid: TimeGrid) -> list[Array]:
     return [grid.times[1:], grid.times[1:] - grid.tau / 2][: grid.steps]
 
 
-def _varying_fault(system: System, load: VaryingLoad, timeline: Timeline) -> str | None:
-    """Say how inseparable data outrun the steps at a few of this rank's nodes, if they do."""
+def _varying_fault(data: Data, x: Array, timeline: Timeline, *, is_sampled: bool) -> str | None:
+    """Follow the inseparable part of some data in time, at a few of this rank's nodes `x`."""
     grid = timeline.grid
-    function = load.data.inseparable
-    x = system.space.x[load.rows]
+    function = data.inseparable
     x = x[np.lexsort(x.T)]
     points = x[np.unique(np.linspace(0, len(x) - 1, min(_POINTS, len(x))).astype(int))]
-    known = load.data.breaks(grid.end, grid.steps)
+    known = data.breaks(grid.end, grid.steps)
     if fault := _early_jump(known, timeline):
         return fault
     grids = _sampled_grids(grid)
-    if not timeline.start.samples_data:
+    if not (is_sampled or timeline.start.samples_data):
         edges = np.union1d(grid.times, known[known < grid.end])
         seen = (edges[:-1, None] + np.diff(edges)[:, None] * moments.FINE.points).ravel()
         grids = [seen[1:], seen[1::3]][: len(seen) // 3]

@@ -25,7 +25,7 @@ from cablefx.studies.fitting.driver import STARTS, fit_case
 from cablefx.studies.fitting.models import Model, Reassembled, on_one_basis
 from cablefx.studies.fitting.search import Objective, search, spread_points
 from cablefx.studies.fitting.targets import targets_of, varied_of
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 FOLDER = Path(os.environ.get("RECORDINGS", Path(__file__).parents[2] / "shared/data/recordings"))
 CELL = FOLDER / "0306_cell08.ASC"
@@ -143,7 +143,7 @@ def best_setting(model, values):
 def search_of(model, case):
     """A call that searches as `cablefx fit` does, and returns the values and the evaluations."""
     varied = varied_of(case)
-    objective = Objective([model], targets_of(case, Remarks()), varied)
+    objective = Objective([model], targets_of(case, Diagnostics()), varied)
     starts = [objective.point([key.guess for key in varied]), *spread_points(STARTS - 1, 3, 0)]
 
     def run():
@@ -154,7 +154,7 @@ def search_of(model, case):
 
 
 def our_search_seconds(case):
-    (target,) = targets_of(case, Remarks())
+    (target,) = targets_of(case, Diagnostics())
     target = replace(target, case=changed(target.case, {"membrane.reference_time": 1}))
     model = on_one_basis(Reassembled(target), varied_of(case))
     return cpu_seconds(search_of(model, case))

@@ -30,6 +30,6 @@ def cell(text, **sections):
 
 def read(text, **keys):
     """A file's membrane area in µm², and its warnings as one text. No mesh is made."""
-    morphology, remarks = interpret(parse_swc(text), **keys)
+    morphology, diagnostics = interpret(parse_swc(text), **keys)
     sides = frustum_area(morphology.lengths, *morphology.radii.T)
-    return sides.sum() + morphology.patches[:, 1].sum(), " ".join(remarks.warnings)
+    return sides.sum() + morphology.patches[:, 1].sum(), " ".join(diagnostics.warnings)

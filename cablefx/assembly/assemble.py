@@ -12,7 +12,7 @@ from cablefx.fem.boundary import BoundaryPart, partition
 from cablefx.fem.cache import reuse
 from cablefx.fem.checks.coefficients import Coefficients
 from cablefx.fem.data.inputs import Inputs
-from cablefx.fem.data.reader import Reader
+from cablefx.fem.data.reader import DataReader
 from cablefx.fem.loads.kinds import all_loads
 from cablefx.fem.loads.lifting import Held, Lifting, lift
 from cablefx.fem.space import Space
@@ -22,9 +22,9 @@ from cablefx.model.case import clamp_names
 from cablefx.model.conditions import Condition
 from cablefx.model.equation import Equation
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import anywhere, largest
-from cablefx.support.remarks import Remarks
 from cablefx.traces.kinds import traces_of
 from cablefx.traces.reading import Reading
 
@@ -41,20 +41,20 @@ class Assembled:
     measure: float
 
 
-def assemble(problem: Equation, space: Space, end: float, remarks: Remarks) -> Assembled:
+def assemble(problem: Equation, space: Space, end: float, diagnostics: Diagnostics) -> Assembled:
     """Assemble the loads of a run up to `end`; and the matrices, unless the last run's serve."""
     domain = space.domain
-    read = Reader(domain, problem.names(), end)
+    read = DataReader(domain, problem.names(), end)
     material = problem.material(domain)
     parts = partition(domain, problem.boundary, Condition(**problem.default_condition))  # type: ignore[arg-type]
     coefficients = Coefficients.read(read, material, parts)
     discretisation = reuse.discretisation_of(space, coefficients)
     terms = tuple(a.with_order(problem.order_of(a.role)) for a in discretisation.operators)
-    remarks.facts.extend(advice.describe(domain, parts))
-    remarks.warn([*domain.notes, *discretisation.warnings])
+    diagnostics.facts.extend(advice.describe(domain, parts))
+    diagnostics.warn([*domain.notes, *discretisation.warnings])
 
     mass = terms[0].matrix
-    inputs = Inputs(problem, space, read, material, mass, remarks)
+    inputs = Inputs(problem, space, read, material, mass, diagnostics)
     traces = traces_of(problem)
     readings = {name: t.functional(inputs) for name, t in traces.items() if isinstance(t, Reading)}
     clamps = _clamps(inputs)
@@ -87,7 +87,7 @@ def assemble(problem: Equation, space: Space, end: float, remarks: Remarks) -> A
         mechanisms=mechanisms,
         settled=inputs.settled if mechanisms else np.zeros(0),
     )
-    remarks.warn(advice.cautions(system, parts, read.variables_used, end))
+    diagnostics.warn(advice.cautions(system, parts, read.variables_used, end))
     return Assembled(system, inputs, discretisation.measure)
 
 

@@ -16,8 +16,8 @@ from cablefx.output.running import naming_the_file
 from cablefx.solver.preparation import prepare
 from cablefx.solver.runs import start
 from cablefx.studies.fitting.targets import targets_of, varied_of
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.memory import in_units
-from cablefx.support.remarks import Remarks
 
 
 def command(arguments: Namespace) -> int:
@@ -28,15 +28,15 @@ def command(arguments: Namespace) -> int:
     with naming_the_file(case):
         require_writer(case.output)
         discrete = prepare(case)
-        discrete.remarks.warn(assumptions(case.checkpoint))
+        discrete.diagnostics.warn(assumptions(case.checkpoint))
         if case.fit.vary or case.recordings:
-            _check_fit(case, discrete.remarks)
+            _check_fit(case, discrete.diagnostics)
         simulation = start(discrete)
     simulation.close()
     console.say(*description(discrete))
     if groups := discrete.system.space.domain.boundaries:
         console.say(f"boundary groups of the mesh: {', '.join(map(str, groups))}")
-    console.warn(discrete.remarks.warnings)
+    console.warn(discrete.diagnostics.warnings)
     plan = simulation.plan
     console.say(
         *method_lines(simulation),
@@ -47,12 +47,12 @@ def command(arguments: Namespace) -> int:
     return 0
 
 
-def _check_fit(case: Case, remarks: Remarks) -> None:
+def _check_fit(case: Case, diagnostics: Diagnostics) -> None:
     """Check [fit] and the recordings. Recordings without [fit] are valid, as `plot` draws them."""
     for varied in varied_of(case) if case.fit.vary else ():
         bounds = f"[{varied.low:g}, {varied.high:g}]"
-        remarks.facts.append(f"fit: {varied.key} in {bounds}, from {varied.guess:g}")
-    targets_of(case, remarks)
+        diagnostics.facts.append(f"fit: {varied.key} in {bounds}, from {varied.guess:g}")
+    targets_of(case, diagnostics)
 
 
 def _check_folder(case: Case, policy: Policy, console: Console) -> None:

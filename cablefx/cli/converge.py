@@ -34,7 +34,7 @@ def command(arguments: Namespace) -> int:
         number = next(run_numbers)
         if number == 1:
             console.say(*description(run))
-            console.warn(run.remarks.warnings)
+            console.warn(run.diagnostics.warnings)
         size = f"{run.grid.steps:,} steps and {run.system.space.size:,} unknowns"
         purpose = ", to gauge the other discretisation" if number > arguments.levels else ""
         console.say(f"run with {size}{purpose}")

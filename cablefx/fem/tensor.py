@@ -8,7 +8,7 @@ import numpy as np
 
 from cablefx.fem import quadrature
 from cablefx.fem.data.functions import Profile, Sites, constant_value, profile_key
-from cablefx.fem.data.reader import Reader
+from cablefx.fem.data.reader import DataReader
 from cablefx.fem.space import Space
 from cablefx.model.data import LARGEST_COEFFICIENT, GivenProfile
 from cablefx.model.tensors import GivenDiffusivity
@@ -68,7 +68,7 @@ class Tensor:
         return _fault(values[:, :, counts] + shift, x[:, counts])
 
 
-def read_diffusivity(read: Reader, given: GivenDiffusivity) -> Profile | Tensor:
+def read_diffusivity(read: DataReader, given: GivenDiffusivity) -> Profile | Tensor:
     """A tensor if any region has one. A scalar then stands for its multiple of the identity."""
     size = read.domain.mesh.geometry.dim
     parts = given.values() if isinstance(given, Mapping) else [given]

@@ -76,7 +76,7 @@ class Material:
         reference_time: t0 in the factors t0^(1-γ) and t0^(1-κ) that keep the units right.
         leak_rate: μ²/c, if that is known to be the same everywhere.
         spines: The factor on a neuron's area, which `capacity` and `mu` already hold. Any other
-            density on the membrane needs it too: `Reader.profile` makes it a function of sites.
+            density on the membrane needs it too: `DataReader.profile` makes it a function of sites.
         keys: What messages call the capacity, the diffusivity and μ.
     """
 

@@ -8,8 +8,8 @@ from cablefx.neuron.asc_blocks import AscBlock, read_blocks
 from cablefx.neuron.contours import overlap, soma_chain
 from cablefx.neuron.tracing import NO_PARENT, SOMA, Tracing
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, at
-from cablefx.support.remarks import Remarks
 from cablefx.support.wording import counted
 
 # A neurite that begins more than this many of the soma's radii outside it may belong elsewhere.
@@ -17,7 +17,7 @@ _DETACHED = 1.0
 _LINES_SHOWN = 5
 
 
-def parse_asc(text: str, remarks: Remarks) -> Tracing:
+def parse_asc(text: str, diagnostics: Diagnostics) -> Tracing:
     """Read the soma and the neurites, and join each of those to the middle of the soma."""
     blocks = read_blocks(text)
     outlines = [block for block in blocks if block.kind == SOMA]
@@ -27,16 +27,16 @@ def parse_asc(text: str, remarks: Remarks) -> Tracing:
             "the file has no (CellBody), (Dendrite), (Apical) or (Axon) with points. Give a "
             "tracing that Neurolucida saved as text."
         )
-    _tell_of_the_rest(blocks, remarks)
+    _tell_of_the_rest(blocks, diagnostics)
     parts = neurites
     hub = NO_PARENT
     if outlines:
-        soma = _soma(outlines, remarks)
-        _warn_of_gaps(outlines, neurites, remarks)
+        soma = _soma(outlines, diagnostics)
+        _warn_of_gaps(outlines, neurites, diagnostics)
         parts = [soma, *neurites]
         hub = len(soma.points) // 2
     else:
-        remarks.warnings.append("no contour is marked (CellBody), so the cell has no soma")
+        diagnostics.warnings.append("no contour is marked (CellBody), so the cell has no soma")
 
     offsets = np.cumsum([0, *(len(part.points) for part in parts)])
     parent = np.concatenate(
@@ -60,7 +60,7 @@ def parse_asc(text: str, remarks: Remarks) -> Tracing:
     )
 
 
-def _soma(outlines: list[AscBlock], remarks: Remarks) -> AscBlock:
+def _soma(outlines: list[AscBlock], diagnostics: Diagnostics) -> AscBlock:
     """The chain of frusta that one outline, or a stack of them, stands for."""
     for outline in outlines:
         if len(np.unique(outline.points[:, :2], axis=0)) < 3:
@@ -71,7 +71,7 @@ def _soma(outlines: list[AscBlock], remarks: Remarks) -> AscBlock:
     first = outlines[0]
     if len(outlines) > 1:
         _require_stack(outlines)
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"line {first.line}: the soma has {len(outlines)} outlines. They are read as a stack "
             "of circles, without its two ends. For a soma from one outline, remove the others"
         )
@@ -100,7 +100,9 @@ def _require_stack(outlines: list[AscBlock]) -> None:
             )
 
 
-def _warn_of_gaps(outlines: list[AscBlock], neurites: list[AscBlock], remarks: Remarks) -> None:
+def _warn_of_gaps(
+    outlines: list[AscBlock], neurites: list[AscBlock], diagnostics: Diagnostics
+) -> None:
     """Warn of neurites that start far from the soma in x and y. An outline says nothing of z."""
     rim = np.vstack([outline.points[:, :2] for outline in outlines])
     centre = rim.mean(axis=0)
@@ -110,23 +112,23 @@ def _warn_of_gaps(outlines: list[AscBlock], neurites: list[AscBlock], remarks: R
         return bool(np.linalg.norm(start - centre) > reach.max() + _DETACHED * reach.mean())
 
     if far := [block for block in neurites if is_far(block.points[0, :2])]:
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"{_lines(far)}: the file has {counted(len(far), 'neurite')} beginning far outside the "
             "soma. Each is joined to the soma's middle without resistance, as in NEURON. Remove "
             "any that belongs elsewhere"
         )
 
 
-def _tell_of_the_rest(blocks: list[AscBlock], remarks: Remarks) -> None:
+def _tell_of_the_rest(blocks: list[AscBlock], diagnostics: Diagnostics) -> None:
     if unnamed := [block for block in blocks if block.is_unnamed]:
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"{_lines(unnamed)}: left out {counted(len(unnamed), 'tree')} of no type. To include "
             "one, mark it (Dendrite), (Apical) or (Axon)"
         )
     if others := [block for block in blocks if block.kind is None and not block.is_unnamed]:
-        remarks.facts.append(f"{_lines(others)}: markers and other contours are left out")
+        diagnostics.facts.append(f"{_lines(others)}: markers and other contours are left out")
     if spines := sum(block.spines for block in blocks):
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"left out {counted(spines, 'marked spine')}. membrane.spines can add their area"
         )
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from cablefx.neuron.swc import parse_swc
 from cablefx.neuron.tracing import Tracing
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, at
-from cablefx.support.remarks import Remarks
 from cablefx.support.textfile import decode, read_bytes
 
 CELL_FILES = (".swc", ".eswc", ".swc.gz", ".asc")
@@ -21,7 +21,7 @@ def is_cell_file(name: str) -> bool:
     return name.strip().lower().endswith(CELL_FILES)
 
 
-def read_tracing(path: Path, remarks: Remarks) -> Tracing:
+def read_tracing(path: Path, diagnostics: Diagnostics) -> Tracing:
     """Read the points of an SWC or Neurolucida file."""
     data = read_bytes(path, LARGEST_MB)
     with at(path):
@@ -31,7 +31,7 @@ def read_tracing(path: Path, remarks: Remarks) -> Tracing:
             return parse_swc(text)
         from cablefx.neuron.asc import parse_asc
 
-        return parse_asc(text, remarks)
+        return parse_asc(text, diagnostics)
 
 
 def _unpacked(data: bytes) -> bytes:

@@ -8,8 +8,8 @@ import numpy as np
 from cablefx.geometry.domain import Group, find_group
 from cablefx.neuron.tracing import TYPE_NAMES
 from cablefx.neuron.tree import Tree
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, at
-from cablefx.support.remarks import Remarks
 from cablefx.support.wording import counted
 
 
@@ -19,7 +19,7 @@ def regions_of(tree: Tree) -> list[Group]:
     return [Group(TYPE_NAMES.get(kind), kind, 1, np.array([kind])) for kind in types]
 
 
-def without(tree: Tree, names: Sequence[str], remarks: Remarks) -> Tree:
+def without(tree: Tree, names: Sequence[str], diagnostics: Diagnostics) -> Tree:
     """Mark the points of some regions, and all that hang on them, as omitted.
 
     They stay in the tree, because the rules that shape the rest depend on its neighbours.
@@ -40,10 +40,10 @@ def without(tree: Tree, names: Sequence[str], remarks: Remarks) -> Tree:
 
     for kind in dict.fromkeys(kinds):
         points = counted(int((tree.types == kind).sum()), "point")
-        remarks.facts.append(f"mesh.omit leaves out region {_name(kind)}, with {points}")
+        diagnostics.facts.append(f"mesh.omit leaves out region {_name(kind)}, with {points}")
     if (hanging := np.flatnonzero(is_omitted & ~is_named)).size:
         regions = ", ".join(map(_name, np.unique(tree.types[hanging])))
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"line {tree.lines[hanging[0]]}: mesh.omit also leaves out what hangs on its regions: "
             f"{counted(len(hanging), 'point')} of region {regions}"
         )

@@ -25,9 +25,9 @@ from cablefx.neuron.survey import survey
 from cablefx.neuron.tracing import SOMA, TYPE_NAMES, Tracing
 from cablefx.neuron.tree import main_tree
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import at
 from cablefx.support.parallel import Comm, from_root, on_root
-from cablefx.support.remarks import Remarks
 from cablefx.support.textfile import read_bytes
 
 
@@ -59,25 +59,27 @@ def interpret(
     scale: float | None = None,
     min_radius: float | None = None,
     omit: Sequence[str] = (),
-    remarks: Remarks | None = None,
-) -> tuple[Morphology, Remarks]:
+    diagnostics: Diagnostics | None = None,
+) -> tuple[Morphology, Diagnostics]:
     """The cell that a tracing of any format stands for, and what was assumed on the way."""
-    remarks = remarks or Remarks()
-    tree = with_solid_soma(main_tree(tracing, remarks), remarks)
-    tree = without(tree, omit, remarks)
-    tree = in_micrometres(tree, tracing.units, remarks, scale=scale, min_radius=min_radius)
-    return build_morphology(tree), remarks
+    diagnostics = diagnostics or Diagnostics()
+    tree = with_solid_soma(main_tree(tracing, diagnostics), diagnostics)
+    tree = without(tree, omit, diagnostics)
+    tree = in_micrometres(tree, tracing.units, diagnostics, scale=scale, min_radius=min_radius)
+    return build_morphology(tree), diagnostics
 
 
 @lru_cache(maxsize=1)
 def _read(
     path: Path, _content: bytes, scale: float | None, min_radius: float | None, omit: Sequence[str]
-) -> tuple[Morphology, Remarks]:
+) -> tuple[Morphology, Diagnostics]:
     """Read and interpret a cell's file. The latest is cached by its `_content`, for remeshing."""
-    remarks = Remarks()
-    tracing = read_tracing(path, remarks)
+    diagnostics = Diagnostics()
+    tracing = read_tracing(path, diagnostics)
     with at(path):
-        return interpret(tracing, scale=scale, min_radius=min_radius, omit=omit, remarks=remarks)
+        return interpret(
+            tracing, scale=scale, min_radius=min_radius, omit=omit, diagnostics=diagnostics
+        )
 
 
 class Reconstruction:
@@ -106,16 +108,16 @@ class Reconstruction:
         min_radius: float | None = None,
         omit: Sequence[str] = (),
     ) -> None:
-        def read() -> tuple[Morphology, Remarks]:
+        def read() -> tuple[Morphology, Diagnostics]:
             content = hashlib.sha256(read_bytes(path, LARGEST_MB)).digest()
             return _read(path, content, scale, min_radius, tuple(omit))
 
         self.comm = comm
         found = on_root(comm, read)
         self._morphology = found[0] if found else None
-        remarks: Remarks = comm.bcast(found[1] if found else None)
-        self._facts = [f"{path.name}: {fact}" for fact in remarks.facts]
-        self._warnings = [f"{path.name}: {warning}" for warning in remarks.warnings]
+        diagnostics: Diagnostics = comm.bcast(found[1] if found else None)
+        self._facts = [f"{path.name}: {fact}" for fact in diagnostics.facts]
+        self._warnings = [f"{path.name}: {warning}" for warning in diagnostics.warnings]
         self.sizes = from_root(comm, lambda: _region_sizes(self._cell))
         self.areas = {size.type: size.area for size in self.sizes}
         self.regions = from_root(comm, lambda: regions_of(self._cell.tree))

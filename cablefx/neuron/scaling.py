@@ -8,8 +8,8 @@ import numpy as np
 from cablefx.neuron.sizes import Plausibility, Sizes
 from cablefx.neuron.tracing import StatedUnits
 from cablefx.neuron.tree import Tree
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, excerpt
-from cablefx.support.remarks import Remarks
 from cablefx.support.wording import counted
 
 _SAME_SCALE = 1e-3  # Scales this close, relatively, differ only in how they were rounded.
@@ -31,7 +31,7 @@ _MICROMETRES = _Scale(1.0, 1.0, "read as micrometres")
 def in_micrometres(
     tree: Tree,
     stated: StatedUnits | None,
-    remarks: Remarks,
+    diagnostics: Diagnostics,
     *,
     scale: float | None = None,
     min_radius: float | None = None,
@@ -41,7 +41,7 @@ def in_micrometres(
     Args:
         tree: In the file's units.
         stated: What the file says of them.
-        remarks: Receives what was assumed.
+        diagnostics: Receives what was assumed.
         scale: The user's µm per unit. It is always obeyed: absurd sizes then get a warning,
             where they would otherwise be refused.
         min_radius: Smaller radii are raised to this, in µm.
@@ -51,12 +51,12 @@ def in_micrometres(
     if scale:
         chosen = _Scale(scale, scale, f"with mesh.scale at {scale:g}")
         if stated and _contradicts(stated, scale):
-            remarks.warnings.append(
+            diagnostics.warnings.append(
                 f"{_quote(stated)}, which disagrees with mesh.scale. The case's {scale:g} is used "
                 "in its place; remove mesh.scale to follow the header"
             )
     else:
-        chosen = _from_header(stated, sizes, floor, remarks) if stated else _MICROMETRES
+        chosen = _from_header(stated, sizes, floor, diagnostics) if stated else _MICROMETRES
 
     faults = []
     scaled = sizes.scaled(chosen.positions, chosen.radii)
@@ -67,7 +67,9 @@ def in_micrometres(
             line = tree.lines[tree.radii.argmax()]
             faults.append(f"line {line}: {finding}, unlike any neuron. {sizes.advice()}. {_INSIST}")
         else:
-            remarks.warnings.append(f"{finding}, which is unusual for a neuron. {sizes.advice()}")
+            diagnostics.warnings.append(
+                f"{finding}, which is unusual for a neuron. {sizes.advice()}"
+            )
     missing = np.flatnonzero((tree.radii <= 0) & tree.is_kept)
     if missing.size and not min_radius:
         first = missing[tree.lines[missing].argmin()]
@@ -78,23 +80,25 @@ def in_micrometres(
         )
     if faults:
         raise InputError(" Also, ".join(faults))
-    return _thickened(tree.scaled(chosen.positions, chosen.radii), floor, remarks)
+    return _thickened(tree.scaled(chosen.positions, chosen.radii), floor, diagnostics)
 
 
-def _from_header(stated: StatedUnits, sizes: Sizes, floor: float, remarks: Remarks) -> _Scale:
+def _from_header(
+    stated: StatedUnits, sizes: Sizes, floor: float, diagnostics: Diagnostics
+) -> _Scale:
     """The scale that the header states, unless the sizes show a conversion since then."""
     quote = _quote(stated)
     unscaled = sizes.plausibility(floor)
     if stated.axes is None:
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"{quote}, but not their size, so each is taken as 1 µm. Set mesh.scale to their size"
         )
         return _MICROMETRES
     if not stated.is_binding and unscaled != Plausibility.ABSURD:
         if stated.is_applied:
-            remarks.facts.append(f"{quote}, which is taken as applied already")
+            diagnostics.facts.append(f"{quote}, which is taken as applied already")
         else:
-            remarks.warnings.append(
+            diagnostics.warnings.append(
                 f"{quote}, which is taken as applied already. If it is not, set mesh.scale; "
                 "if it is, set mesh.scale to 1"
             )
@@ -113,7 +117,7 @@ def _from_header(stated: StatedUnits, sizes: Sizes, floor: float, remarks: Remar
         sizes.scaled(header.positions, header.radii).plausibility(floor) == Plausibility.ABSURD
     )
     if is_absurd and unscaled != Plausibility.ABSURD:
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"{quote}, but the sizes fit only micrometres, and are read as those. "
             "Set mesh.scale to settle it"
         )
@@ -121,7 +125,7 @@ def _from_header(stated: StatedUnits, sizes: Sizes, floor: float, remarks: Remar
     # It is a plain fact only where the file is explicit and the sizes bear it out.
     is_certain = stated.is_binding and unscaled != Plausibility.ORDINARY
     of_radii = f", and radii by {header.radii:g}" if stated.radii else ""
-    told = remarks.facts if is_certain else remarks.warnings
+    told = diagnostics.facts if is_certain else diagnostics.warnings
     told.append(f"{quote}, so lengths are scaled by {positions:g}{of_radii} to give µm")
     return header
 
@@ -141,15 +145,15 @@ def _quote(stated: StatedUnits) -> str:
     return f"the header says {excerpt(stated.text, 80)}"
 
 
-def _thickened(tree: Tree, floor: float, remarks: Remarks) -> Tree:
+def _thickened(tree: Tree, floor: float, diagnostics: Diagnostics) -> Tree:
     """The tree with no radius below `floor`."""
     is_raised = tree.radii < floor
     if is_raised.all() and (tree.radii > 0).any():
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"mesh.min_radius replaces every radius, the largest being {tree.radii.max():.3g} µm. "
             "If the radii are real, check their units and mesh.scale"
         )
     elif is_raised.any():
         points = counted(int(is_raised.sum()), "point")
-        remarks.facts.append(f"mesh.min_radius raises the radius of {points} to {floor:g} µm")
+        diagnostics.facts.append(f"mesh.min_radius raises the radius of {points} to {floor:g} µm")
     return replace(tree, radii=np.maximum(tree.radii, floor))

@@ -7,7 +7,7 @@ import numpy as np
 from cablefx.neuron.tracing import NO_PARENT, SOMA
 from cablefx.neuron.tree import THICKEST_PEN, Tree
 from cablefx.support.arrays import Array
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 # An outline's width over its length. A chain that only wavers about its axis stays below this.
 _NARROWEST = 0.15
@@ -22,7 +22,7 @@ _RING_POINTS = 5
 _HUB = 0.2
 
 
-def with_solid_soma(tree: Tree, remarks: Remarks) -> Tree:
+def with_solid_soma(tree: Tree, diagnostics: Diagnostics) -> Tree:
     """Replace an outline by a sphere, and warn of any other soma that may be misread.
 
     As in NeuroMorpho.org's files, the sphere lies at the mean of the outline's points, and its
@@ -33,7 +33,7 @@ def with_solid_soma(tree: Tree, remarks: Remarks) -> Tree:
     in_soma = _root_soma(tree)
     strays = np.flatnonzero((tree.types == SOMA) & ~in_soma)
     if strays.size:
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"line {tree.lines[strays[0]]}: point {tree.ids[strays[0]]} begins a second soma, "
             "which a neurite joins to the first. It is read as frusta of the region soma, and the "
             f'location "soma" is the one on line {tree.lines[0]}. If it is no soma, change its type'
@@ -55,7 +55,7 @@ def with_solid_soma(tree: Tree, remarks: Remarks) -> Tree:
     is_thin = np.median(tree.radii[rows]) < THICKEST_PEN * half_width
     subject = f"line {tree.lines[0]}: the soma's {len(rows)} points"
     if is_thin and winding >= _LEAST_WINDING:
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"{subject} are an outline. It is read as a sphere, whose radius is their mean "
             "distance from their centre. For another size, give the soma as one point"
         )
@@ -63,7 +63,7 @@ def with_solid_soma(tree: Tree, remarks: Remarks) -> Tree:
         radius = distances[distances > _HUB * np.median(distances)].mean()
         return _with_sphere(tree, in_soma, centre, radius)
     if winding >= _RING_WINDING and len(corners) >= _RING_POINTS:
-        remarks.warnings.append(
+        diagnostics.warnings.append(
             f"{subject} go round like an outline, but have the radii of a solid, so they are read "
             "as a chain of frusta. If they are an outline, set their radii to 0"
         )

@@ -7,8 +7,8 @@ import numpy as np
 
 from cablefx.neuron.tracing import NO_PARENT, SOMA, Tracing
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
-from cablefx.support.remarks import Remarks
 from cablefx.support.wording import counted
 
 # The radii on an outline are a pen's, small beside its half-width. A chain's fill the soma.
@@ -64,7 +64,7 @@ class Tree:
         return replace(self, x=self.x * positions, radii=self.radii * radii, left_out=left_out)
 
 
-def main_tree(tracing: Tracing, remarks: Remarks) -> Tree:
+def main_tree(tracing: Tracing, diagnostics: Diagnostics) -> Tree:
     """The tree with the soma, or the longest. A warning says what else the file holds."""
     parent = _without_cycles(tracing)
     neighbours = _neighbours(parent, tracing.ids)
@@ -90,7 +90,7 @@ def main_tree(tracing: Tracing, remarks: Remarks) -> Tree:
     if len(trees) > 1:
         others = [rows for rows in trees if rows is not kept]
         share = lengths[is_left_out].sum() / (lengths.sum() or 1)
-        remarks.warnings.append(_fragment_warning(tracing, kept, others, share))
+        diagnostics.warnings.append(_fragment_warning(tracing, kept, others, share))
 
     first_soma_or_root = int(kept[is_soma[kept].argmax()])
     order, new_parent = _depth_first(first_soma_or_root, neighbours)

@@ -14,7 +14,7 @@ def description(discrete: DiscreteCase) -> list[str]:
         f"model: {constants}",
         f"mesh: {domain.cell_count:,} {domain.cell} cells of degree {space.degree}, "
         f"{space.size:,} unknowns on {ranks}, {size}",
-        *discrete.remarks.facts,
+        *discrete.diagnostics.facts,
         _time_line(discrete),
     ]
 

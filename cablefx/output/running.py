@@ -64,7 +64,7 @@ def run(case: Case, policy: Policy, reporter: Reporter, watch: Stopwatch) -> Out
 
         with naming_the_file(case):
             discrete = prepare(on_stored_mesh(case, earlier.facts))
-            discrete.remarks.warn(assumptions(case.checkpoint))
+            discrete.diagnostics.warn(assumptions(case.checkpoint))
             keys = unknown_keys(discrete.system.space)
             marks = _marks(discrete, keys)
             _require_same_data(case, marks, earlier)
@@ -72,9 +72,9 @@ def run(case: Case, policy: Policy, reporter: Reporter, watch: Stopwatch) -> Out
                 return Outcome(earlier.finished)
             saved = earlier.checkpoint.on(discrete.system, keys) if earlier.checkpoint else None
             reporter.say(*description(discrete))
-            reporter.warn(discrete.remarks.warnings)
+            reporter.warn(discrete.diagnostics.warnings)
             simulation = start(discrete, saved)
-        reporter.warn(discrete.remarks.warnings)
+        reporter.warn(discrete.diagnostics.warnings)
         reporter.say(*method_lines(simulation), engine_line(simulation))
         if saved:
             reporter.say(f"resuming after step {simulation.step:,}")
@@ -93,7 +93,7 @@ def run(case: Case, policy: Policy, reporter: Reporter, watch: Stopwatch) -> Out
                 break
             simulation = finer
             reporter.say(*method_lines(simulation))
-        reporter.warn(discrete.remarks.warnings)
+        reporter.warn(discrete.diagnostics.warnings)
         summary = summarise(simulation, watch.seconds()) | dict(marks)
         if stopped_by:
             summary |= _cost_facts(schedule)

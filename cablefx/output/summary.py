@@ -48,7 +48,7 @@ def summarise(simulation: Run, seconds: dict[str, float]) -> Summary:
     if recordings := recordings_of_run(discrete.case):
         summary["recordings"] = recordings
     return summary | {
-        "notes": list(discrete.remarks.warnings),
+        "notes": list(discrete.diagnostics.warnings),
         "seconds": seconds,
         "peak_memory_mb": memory.peak_mb(space.comm),
         "versions": _versions(),

@@ -14,7 +14,7 @@ from cablefx.solver.checks.resolution import resolution_notes
 from cablefx.solver.checks.rounding import rounding_notes
 from cablefx.solver.stepping.starts.choice import choose_start
 from cablefx.solver.stepping.timeline import Timeline, lay_out
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class DiscreteCase:
     system: System
     material: Material
     measure: float
-    remarks: Remarks
+    diagnostics: Diagnostics
 
     @cached_property
     def grid(self) -> TimeGrid:
@@ -42,25 +42,25 @@ class DiscreteCase:
         """The scheme on the grid. All ranks ask together."""
         problem = self.case.problem
         scheme = self.case.scheme
-        start = choose_start(problem, scheme, self.system, self.remarks)
+        start = choose_start(problem, scheme, self.system, self.diagnostics)
         formulas = tuple(scheme.formula(term.role, term.order) for term in self.system.terms)
-        timeline = lay_out(self.system, self.grid, formulas, start, self.remarks)
-        self.remarks.warn(resolution_notes(self.system, timeline))
+        timeline = lay_out(self.system, self.grid, formulas, start, self.diagnostics)
+        self.diagnostics.warn(resolution_notes(self.system, timeline))
         return timeline
 
 
 def assembled(case: Case, space: Space | None = None) -> DiscreteCase:
     """Assemble the case, on its own mesh or on another `space`."""
     problem = case.problem
-    remarks = Remarks()
-    parts = assemble(problem, space or reuse.space_of(problem), case.scheme.end, remarks)
-    return DiscreteCase(case, parts.system, parts.inputs.material, parts.measure, remarks)
+    diagnostics = Diagnostics()
+    parts = assemble(problem, space or reuse.space_of(problem), case.scheme.end, diagnostics)
+    return DiscreteCase(case, parts.system, parts.inputs.material, parts.measure, diagnostics)
 
 
 def prepare(case: Case, space: Space | None = None) -> DiscreteCase:
     """Assemble and check the case, and lay out its steps."""
     discrete = assembled(case, space)
-    discrete.remarks.warn(rounding_notes(discrete.system, case.scheme.end))
+    discrete.diagnostics.warn(rounding_notes(discrete.system, case.scheme.end))
     if discrete.tolerance is None:
         _ = discrete.timeline  # Its warnings and refusals belong to the preparation.
     return discrete

@@ -23,9 +23,9 @@ from cablefx.output.running import naming_the_file
 from cablefx.solver.checks.rounding import rounding_share
 from cablefx.studies.response import UNKNOWN, FrequencyResponse, respond
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import largest, summed
-from cablefx.support.remarks import Remarks
 from cablefx.support.threads import one_thread
 
 MOST_FREQUENCIES = 2000
@@ -107,8 +107,8 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
         raise InputError("stimulus: the current enters at the first one. Add a [[stimulus]].")
     if not problem.probes:
         raise InputError("probes: there is nowhere to measure. Add one under [probes].")
-    remarks = Remarks()
-    system, load = _system_and_load(problem, end, remarks)
+    diagnostics = Diagnostics()
+    system, load = _system_and_load(problem, end, diagnostics)
     omegas = 2 * np.pi * frequencies * (_SECONDS_PER_MS if problem.units.are_physical else 1)
     if (share := rounding_share(system, 1 / omegas.min())) > _ROUNDING_SLACK * _ACCURACY:
         note = (
@@ -116,8 +116,8 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
             f"{min(share, 1):.0e} of its size, because diffusion across one cell so far outweighs "
             "storage and leak; raise that frequency, or use fewer cells"
         )
-        remarks.warn([note])
-    found = respond(system, load, omegas, petsc, remarks)
+        diagnostics.warn([note])
+    found = respond(system, load, omegas, petsc, diagnostics)
     magnitudes = np.where(found.errors > UNKNOWN, np.nan, np.abs(found.values))
     phases = np.degrees(found.phases)
     unit = " Hz" if problem.units.are_physical else ""
@@ -126,7 +126,9 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
         if largest(system.space.comm, free_weights) < _HELD:
             magnitudes[:, column] = 0
             phases[:, column] = np.nan
-            remarks.warn([f"probes.{name}: u is held here, so the impedance is 0, with no phase"])
+            diagnostics.warn(
+                [f"probes.{name}: u is held here, so the impedance is 0, with no phase"]
+            )
             continue
         notes = [*_accuracy_notes(found.errors[:, column], frequencies, unit)]
         if _mesh_error(system, found, omegas, column) > _COARSE:
@@ -141,21 +143,23 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
                 "it is within a cell of the stimulus, where the impedance depends on the mesh: "
                 "that of a point is infinite in 2D and 3D"
             )
-        remarks.warn(f"probes.{name}: {note}" for note in notes)
+        diagnostics.warn(f"probes.{name}: {note}" for note in notes)
     return Impedance(
         frequencies,
         dict(zip(system.readings, magnitudes.T, strict=True)),
         dict(zip(system.readings, phases.T, strict=True)),
-        list(remarks.warnings),
+        list(diagnostics.warnings),
     )
 
 
-def _system_and_load(problem: Equation, end: float, remarks: Remarks) -> tuple[System, Load]:
+def _system_and_load(
+    problem: Equation, end: float, diagnostics: Diagnostics
+) -> tuple[System, Load]:
     """The problem's matrices, and a unit current at its first stimulus."""
     # Their places stay, since a neuron's mesh has nodes there.
     silent = tuple(Stimulus(at=stimulus.at, current=0.0) for stimulus in problem.stimuli)
     space = reuse.space_of(problem)
-    parts = assemble(replace(problem, stimuli=silent), space, end, remarks)
+    parts = assemble(replace(problem, stimuli=silent), space, end, diagnostics)
     probes = {name: parts.system.readings[name] for name in problem.probes}
     system = replace(parts.system, readings=probes)
     if system.mechanisms:

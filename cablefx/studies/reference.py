@@ -8,8 +8,8 @@ from cablefx.solver.run import Run
 from cablefx.solver.runs import against_the_transform
 from cablefx.studies.norms import Gauge
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, RunError
-from cablefx.support.remarks import Remarks
 
 # Far below what a second-order scheme reaches in 10⁴ steps, and still clear of rounding.
 _TOLERANCE = 1e-10
@@ -49,7 +49,7 @@ def reference_for(finest: DiscreteCase, gauge: Gauge) -> Accurate | str:
     if reason := against_the_transform(finest):
         return reason
     scheme = replace(finest.case.scheme, tolerance=_TOLERANCE)
-    discrete = replace(finest, case=replace(finest.case, scheme=scheme), remarks=Remarks())
+    discrete = replace(finest, case=replace(finest.case, scheme=scheme), diagnostics=Diagnostics())
     try:
         return Accurate(Inversion(discrete, _TOLERANCE, None), gauge)
     except (InputError, RunError) as error:  # The scheme's own runs may still serve.

@@ -13,8 +13,8 @@ from cablefx.solver.known import Functionals
 from cablefx.solver.laplace.inversion import planned
 from cablefx.solver.laplace.transfer import Transfer
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.parallel import summed
-from cablefx.support.remarks import Remarks
 
 # The relative error that the basis aims at, in each value.
 _AIM = 1e-8
@@ -48,11 +48,11 @@ class FrequencyResponse:
 
 
 def respond(
-    system: System, load: Load, omegas: Array, petsc: Options, remarks: Remarks
+    system: System, load: Load, omegas: Array, petsc: Options, diagnostics: Diagnostics
 ) -> FrequencyResponse:
     """The response to load.vector × exp(iωt). All ranks call this together."""
     _, capacity = planned(system, 1)
-    transfer = Transfer(system, [load], capacity, petsc, remarks)
+    transfer = Transfer(system, [load], capacity, petsc, diagnostics)
     for lowering in range(_MOST_LOWERINGS + 1):
         start = omegas.min() / 2 / _LOWER**lowering
         count = 2 + int(_STEPS_PER_DECADE * np.log10(omegas.max() / start))

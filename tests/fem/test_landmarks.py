@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cablefx.expressions.parse import parse
-from cablefx.fem.data.functions import UNIFORM, Data, Signal, Written
+from cablefx.fem.data.functions import UNIFORM, Data, ExpressionProfile, Signal
 
 BELL = "exp(-((t - 0.6)/1e-7)^2)"
 
@@ -24,6 +24,8 @@ def test_data_join_the_landmarks_of_their_terms_and_of_their_inseparable_part():
     whole = parse(f"sin(x*t)*{BELL} + step(t - 0.7)*cos(x*t)")
     in_time = Signal.of("key", whole)
     terms = ((Signal.of("key", parse("pulse(t, 0.1, 0.7)")), UNIFORM),)
-    found = Data("key", terms, Written(whole), in_time.breaks, in_time.peaks).landmarks(1.0)
+    found = Data("key", terms, ExpressionProfile(whole), in_time.breaks, in_time.peaks).landmarks(
+        1.0
+    )
     assert np.unique(found.breaks.round(12)) == pytest.approx([0.1, 0.7])
     assert_crowds_at(found.peaks, 0.6)

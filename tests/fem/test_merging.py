@@ -66,8 +66,8 @@ def test_loads_that_cancel_leave_nothing():
 
 @pytest.mark.parametrize("current", ["sin(900*t)", "t^-0.999 * (2 + sin(log(t)/100))"])
 def test_a_warning_names_each_key_that_shares_the_waveform(current):
-    alone = discrete(at(0.2, current)).remarks.warnings
-    both = discrete(at(0.2, current), at(0.6, f"2 * {current}")).remarks.warnings
+    alone = discrete(at(0.2, current)).diagnostics.warnings
+    both = discrete(at(0.2, current), at(0.6, f"2 * {current}")).diagnostics.warnings
     assert alone
     assert both == alone + [warning.replace("[0]", "[1]") for warning in alone]
 

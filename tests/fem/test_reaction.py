@@ -12,7 +12,7 @@ from cablefx.assembly.assemble import assemble
 from cablefx.fem.cache import reuse
 from cablefx.model.case import tables
 from cablefx.model.meshes import Shape
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 ROD = Shape(shape="interval", cells=4)
 U = np.array([-1.5, -0.25, 0.5, 1, 2])
@@ -23,7 +23,7 @@ def system(reaction, **keys):
 
 
 def system_of(problem):
-    return assemble(problem, reuse.space_of(problem), 2.0, Remarks()).system
+    return assemble(problem, reuse.space_of(problem), 2.0, Diagnostics()).system
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from cablefx.neuron import files
 from cablefx.neuron.asc import parse_asc
 from cablefx.neuron.reconstruction import Reconstruction, interpret
 from cablefx.neuron.sites import find_site
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 SMALL = (ROOT / "tests/data/cells/small.asc").read_text(encoding="utf-8")
 NEURITES = SMALL[SMALL.index("( (Color Blue") :]
@@ -37,8 +37,8 @@ def areas(content, name="cell.asc"):
 
 
 def read(text):
-    remarks = Remarks()
-    return interpret(parse_asc(text, remarks), remarks=remarks)
+    diagnostics = Diagnostics()
+    return interpret(parse_asc(text, diagnostics), diagnostics=diagnostics)
 
 
 @pytest.mark.parametrize(

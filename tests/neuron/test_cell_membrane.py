@@ -13,7 +13,7 @@ from cablefx.assembly.assemble import assemble
 from cablefx.fem.cache import reuse
 from cablefx.neuron.reconstruction import interpret
 from cablefx.neuron.swc import parse_swc
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 # A sphere, a dendrite, and an axon without radii that carries a piece of type 7.
 WITH_AXON = (
@@ -27,8 +27,10 @@ BRIEF = {"end": 0.1, "step": 0.05}
 def assembled(text=CYLINDER, **keys):
     Path("cell.swc").write_text(text)
     neuron = cablefx.Neuron("cell.swc", gamma=1, **keys)
-    remarks = Remarks()
-    return assemble(neuron, reuse.space_of(neuron), 1.0, remarks), " ".join(remarks.warnings)
+    diagnostics = Diagnostics()
+    return assemble(neuron, reuse.space_of(neuron), 1.0, diagnostics), " ".join(
+        diagnostics.warnings
+    )
 
 
 def test_omit_takes_what_hangs_on_a_region():

@@ -20,7 +20,7 @@ from cablefx.fem.cache import reuse
 from cablefx.fem.space import Space
 from cablefx.geometry.refine import refine
 from cablefx.neuron import reconstruction
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 RELEASED = DATA / "checkpoints" / "format-1"
 X = np.linspace(0, 200, 41)
@@ -49,7 +49,7 @@ def resistance(stop):
 
 def test_one_element_has_the_exact_matrices():
     problem = neuron(max_length=1000)
-    mass, stiffness, _ = assemble(problem, reuse.space_of(problem), 1.0, Remarks()).system.terms
+    mass, stiffness, _ = assemble(problem, reuse.space_of(problem), 1.0, Diagnostics()).system.terms
     whole = resistance(200)
     points, weights = np.polynomial.legendre.leggauss(6)
     x = X[:-1, None] + 2.5 * (1 + points)

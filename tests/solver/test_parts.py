@@ -17,7 +17,7 @@ from cablefx.solver.engines.reduced_space import ReducedSpace
 from cablefx.solver.pencil import gather
 from cablefx.solver.preparation import prepare
 from cablefx.solver.stepping.derivatives import Derivatives
-from cablefx.solver.stepping.history import Subject
+from cablefx.solver.stepping.history import HistoryShape
 from cablefx.solver.stepping.retention import Compression, Retention
 from cablefx.solver.stepping.simulation import Simulation
 from cablefx.solver.stepping.starts.averaged import Averaged
@@ -89,7 +89,7 @@ def test_a_history_convolves_also_across_a_save(start, block):
     expected = made.kernels.starting @ first + np.array(
         [[w[n::-1] @ vectors[: n + 1] for n in range(91)] for w in made.kernels.weights(91)]
     )
-    before, after = (retention.history(Subject("v", 3)) for _ in range(2))
+    before, after = (retention.history(HistoryShape("v", 3)) for _ in range(2))
     early = before.differentiate(vectors[:37])
     after.restore(InMemory.of(before.save(), step=36))
     found = np.concatenate([early, after.differentiate(vectors[37:])], axis=1)
@@ -139,7 +139,9 @@ def test_the_loop_solves_the_schemes_equations_for_all_steps_at_once(engine, sta
 def test_a_complete_basis_responds_like_the_full_space():
     case = discrete()
     system, kernels = case.system, case.timeline.derivatives.kernels
-    full = EngineBuilder(system, case.timeline, case.case.settings, case.remarks).planned().space
+    full = (
+        EngineBuilder(system, case.timeline, case.case.settings, case.diagnostics).planned().space
+    )
     basis = Basis(np.delete(np.eye(7), system.fixed, axis=0), 0.0)
     reduced = ReducedSpace(system.space.comm, basis, gather(system.terms, kernels), kernels)
     loads = np.random.default_rng(1).normal(size=(2, 7))
@@ -189,7 +191,7 @@ def test_setting_up_an_engine_changes_nothing_that_it_was_given():
     before = case.timeline.sequences.copy()
     for engine in ("reduced", "compressed"):
         EngineBuilder(
-            case.system, case.timeline, replace(case.case.settings, engine=engine), case.remarks
+            case.system, case.timeline, replace(case.case.settings, engine=engine), case.diagnostics
         ).planned()
     assert case.timeline.derivatives.kernels.tail is None
     np.testing.assert_array_equal(case.timeline.sequences, before)

@@ -9,8 +9,8 @@ import cablefx
 from cablefx.model.case import tables
 from cablefx.model.fitting import recordings_from
 from cablefx.studies.fitting.targets import Varied, targets_of, varied_of
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
-from cablefx.support.remarks import Remarks
 
 CASE = """
 [model]
@@ -53,14 +53,14 @@ def test_a_recording_is_converted_cut_and_given_its_own_case(load):
     values = np.where(TIMES == 3, np.nan, VOLTS)
     keys = {"recording.window": [2, 10], "recording.set": {"amp": -0.2, "membrane": {"ra": 90}}}
     case = load(keys, TIMES / 1000, values / 1000, "t (s),Vm (V)")
-    remarks = Remarks()
-    (target,) = targets_of(case, remarks)
+    diagnostics = Diagnostics()
+    (target,) = targets_of(case, diagnostics)
     kept = (TIMES >= 2) & (TIMES <= 10) & (TIMES != 3)
     assert target.times == pytest.approx(TIMES[kept])
     assert target.values == pytest.approx(VOLTS[kept])
     assert (target.name, target.trace, target.unit) == ("trace.csv", "soma", "mV")
     assert (target.case.problem.parameters["amp"], target.case.problem.membrane.ra) == (-0.2, 90)
-    assert "read as s and V" in remarks.facts[0]
+    assert "read as s and V" in diagnostics.facts[0]
     assert varied_of(case) == [Varied("membrane.cm", 1, 0.1, 3), Varied("model.kappa", 0.8, 0.3, 1)]
 
 
@@ -68,9 +68,9 @@ def test_a_clamps_current_may_come_as_arrays(load):
     case = load({"clamp": {"at": "soma", "voltage": -60}})
     given = {"times": TIMES, "values": 100 + TIMES, "probe": "clamp_current"}
     with pytest.raises(InputError, match='"pA"'):
-        targets_of(replace(case, recordings=recordings_from(given)), Remarks())
+        targets_of(replace(case, recordings=recordings_from(given)), Diagnostics())
     recordings = recordings_from([given | {"units": ["ms", "pA"]}])
-    (target,) = targets_of(replace(case, recordings=recordings), Remarks())
+    (target,) = targets_of(replace(case, recordings=recordings), Diagnostics())
     assert (target.unit, target.values[0]) == ("nA", pytest.approx(0.1))
 
 
@@ -110,7 +110,7 @@ def test_bad_keys_are_refused(load, overrides, words):
     with pytest.raises(InputError, match=words):
         case = load(overrides)
         varied_of(case)
-        targets_of(case, Remarks())
+        targets_of(case, Diagnostics())
 
 
 @pytest.mark.parametrize(
@@ -127,4 +127,4 @@ def test_bad_keys_are_refused(load, overrides, words):
 )
 def test_a_recording_in_the_wrong_unit_is_refused(load, times, values, header, words):
     with pytest.raises(InputError, match=words):
-        targets_of(load(None, times, values, header), Remarks())
+        targets_of(load(None, times, values, header), Diagnostics())

@@ -11,13 +11,13 @@ from cablefx.fem.boundary import BoundaryPart
 from cablefx.fem.checks import thin
 from cablefx.fem.data.functions import (
     ByRegion,
+    ExpressionProfile,
     Profile,
     Sites,
-    Written,
     constant_value,
     profile_key,
 )
-from cablefx.fem.data.reader import Reader
+from cablefx.fem.data.reader import DataReader
 from cablefx.fem.space import Entities, Space
 from cablefx.fem.tensor import Tensor, read_diffusivity
 from cablefx.model.data import LARGEST_COEFFICIENT
@@ -46,7 +46,7 @@ class Coefficients:
     keys: tuple[str, str, str] = Material.keys
 
     @staticmethod
-    def read(read: Reader, material: Material, parts: list[BoundaryPart]) -> "Coefficients":
+    def read(read: DataReader, material: Material, parts: list[BoundaryPart]) -> "Coefficients":
         """The coefficients as the user gave them."""
         return Coefficients(
             read.profile("model.capacity", material.capacity),
@@ -107,7 +107,7 @@ def _squared(profile: Profile) -> Profile:
     if isinstance(profile, ByRegion):
         return ByRegion(tuple((labels, _squared(part)) for labels, part in profile.parts))
     if (value := constant_value(profile)) is not None:
-        return Written(number(value * value))
+        return ExpressionProfile(number(value * value))
     return lambda sites: profile(sites) ** 2
 
 

@@ -12,8 +12,8 @@ from cablefx.expressions.intervals import Bounds, enclose
 from cablefx.expressions.tree import ON_A_NEURON, ONE, Node, apply
 from cablefx.fem import quadrature
 from cablefx.fem.checks import boxes, thin_cable
-from cablefx.fem.data.callables import OfSpace
-from cablefx.fem.data.functions import ByRegion, Data, Profile, Written
+from cablefx.fem.data.callables import PythonProfile
+from cablefx.fem.data.functions import ByRegion, Data, ExpressionProfile, Profile
 from cablefx.fem.space import Entities, Space
 from cablefx.geometry import lattice
 from cablefx.support.arrays import Array
@@ -58,8 +58,8 @@ def profile_notes(
             if entities and entities.dim == 0:
                 continue
             with np.errstate(all="ignore"):
-                if isinstance(part, Written) and part.node.variables & ON_A_NEURON.keys():
-                    written = Written(apply("/", ONE, part.node)) if reciprocal else part
+                if isinstance(part, ExpressionProfile) and part.node.variables & ON_A_NEURON.keys():
+                    written = ExpressionProfile(apply("/", ONE, part.node)) if reciprocal else part
                     share, place = thin_cable.spoiled(space, written, t, labels)
                 elif function := _integrand(space, part, t, reciprocal=reciprocal):
                     share, place = _spoiled(
@@ -80,9 +80,9 @@ def _integrand(
     space: Space, profile: Profile | object, t: float, *, reciprocal: bool
 ) -> boxes.Integrand | None:
     """A way to search an expression or a Python function. Constants and UFL get none."""
-    if isinstance(profile, Written) and profile.node.variables - {"t"}:
+    if isinstance(profile, ExpressionProfile) and profile.node.variables - {"t"}:
         return _of_expression(apply("/", ONE, profile.node) if reciprocal else profile.node, t)
-    if not isinstance(profile, OfSpace):
+    if not isinstance(profile, PythonProfile):
         return None
 
     is_quick = profile.takes_arrays(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cablefx.fem import quadrature
-from cablefx.fem.data.functions import Written
+from cablefx.fem.data.functions import ExpressionProfile
 from cablefx.fem.space import Space
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed
@@ -11,7 +11,9 @@ from cablefx.support.parallel import summed
 _SAMPLES = 64  # In each element, which puts them about 0.1 µm apart.
 
 
-def spoiled(space: Space, profile: Written, t: float, labels: Array | None) -> tuple[float, Array]:
+def spoiled(
+    space: Space, profile: ExpressionProfile, t: float, labels: Array | None
+) -> tuple[float, Array]:
     """The share of the profile's integral that assembly gets wrong, and where it errs most."""
     domain = space.domain
     cells = np.arange(len(domain.labels))

@@ -100,7 +100,7 @@ class PythonSignal:
 
 
 @dataclass(frozen=True)
-class OfSpace:
+class PythonProfile:
     """A user's function of x with shape (3, n); and of t as well, up to `end`, if that is given."""
 
     key: str
@@ -108,7 +108,7 @@ class OfSpace:
     comm: Comm = field(compare=False)
     end: float | None = None
 
-    def tried_on(self, domain: Domain) -> "OfSpace":
+    def tried_on(self, domain: Domain) -> "PythonProfile":
         """Call the function once on all ranks, so that they refuse it together. Return self."""
         corners = domain.mesh.geometry.x[domain.mesh.geometry.dofmaps[0][:_TRIAL_CELLS]]
         with together(self.comm), blaming(self.key), np.errstate(all="ignore"):

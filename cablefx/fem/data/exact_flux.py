@@ -8,7 +8,7 @@ import numpy as np
 from cablefx.expressions.tree import Node
 from cablefx.fem.boundary import BoundaryPart
 from cablefx.fem.checks.coefficients import Coefficients
-from cablefx.fem.data.functions import Data, Profile, Sites, Written
+from cablefx.fem.data.functions import Data, ExpressionProfile, Profile, Sites
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.space import Space
 from cablefx.fem.tensor import Tensor
@@ -36,7 +36,7 @@ def exact_flux(inputs: Inputs, coefficients: Coefficients, part: BoundaryPart) -
         )
 
     def flux(profile: object) -> _Flux:
-        assert isinstance(profile, Written)
+        assert isinstance(profile, ExpressionProfile)
         return _Flux(space, coefficients.diffusivity, _gradient(part.key, profile.node, space))
 
     data = inputs.read.data(part.key, given)
@@ -44,12 +44,12 @@ def exact_flux(inputs: Inputs, coefficients: Coefficients, part: BoundaryPart) -
     return replace(data, terms=terms, inseparable=data.inseparable and flux(data.inseparable))
 
 
-def _gradient(key: str, u: Node, space: Space) -> tuple[Written, ...]:
+def _gradient(key: str, u: Node, space: Space) -> tuple[ExpressionProfile, ...]:
     # SymPy is slow to import.
     from cablefx.expressions.calculus import NotDifferentiableError, derivative
 
     try:
-        return tuple(Written(derivative(u, axis)) for axis in "xyz"[: space.map.axes])
+        return tuple(ExpressionProfile(derivative(u, axis)) for axis in "xyz"[: space.map.axes])
     except NotDifferentiableError as error:
         raise InputError(
             f'{key}: "exact" needs the derivatives of model.exact in space, but {error} '
@@ -63,7 +63,7 @@ class _Flux:
 
     space: Space
     diffusivity: Profile | Tensor
-    gradient: tuple[Written, ...]
+    gradient: tuple[ExpressionProfile, ...]
 
     def __call__(self, sites: Sites, t: float = 0.0) -> Array:
         jacobians = _jacobians(self.space, sites)

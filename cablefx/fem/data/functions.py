@@ -58,7 +58,7 @@ type Peaks = Callable[[float, Array], Array]
 
 
 @dataclass(frozen=True)
-class Written:
+class ExpressionProfile:
     """A function of space given by an expression, which may also depend on t."""
 
     node: Node
@@ -73,7 +73,7 @@ class Written:
         return precise_values(self.node, {"t": np.array(t), **place})
 
 
-UNIFORM = Written(ONE)
+UNIFORM = ExpressionProfile(ONE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def constant_value(profile: Profile) -> float | None:
     if isinstance(profile, ByRegion):
         values = {constant_value(part) for _, part in profile.parts}
         return values.pop() if len(values) == 1 else None
-    if isinstance(profile, Written) and not profile.node.variables:
+    if isinstance(profile, ExpressionProfile) and not profile.node.variables:
         return profile.node.value
     return None
 
@@ -108,7 +108,7 @@ def profile_key(profile: Profile) -> Hashable:
     """
     if isinstance(profile, ByRegion):
         return tuple((labels.tobytes(), profile_key(part)) for labels, part in profile.parts)
-    return profile if isinstance(profile, Written) else object()
+    return profile if isinstance(profile, ExpressionProfile) else object()
 
 
 def no_times(*_: object) -> Array:

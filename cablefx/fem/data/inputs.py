@@ -1,4 +1,4 @@
-"""A problem's data and points on its space, with remarks on how each was read."""
+"""A problem's data and points on its space, with diagnostics on how each was read."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -11,7 +11,7 @@ from cablefx.expressions.tree import number
 from cablefx.fem import forms, quadrature
 from cablefx.fem.checks import thin
 from cablefx.fem.data.functions import UNIFORM, Data, Profile, Signal, Sites, constant_value
-from cablefx.fem.data.reader import Reader
+from cablefx.fem.data.reader import DataReader
 from cablefx.fem.functional import Functional
 from cablefx.fem.space import Entities, Space
 from cablefx.geometry.domain import Location
@@ -20,9 +20,9 @@ from cablefx.model.conditions import Electrode
 from cablefx.model.data import GivenData
 from cablefx.model.equation import Equation, Material
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, at
 from cablefx.support.parallel import from_root
-from cablefx.support.remarks import Remarks
 
 if TYPE_CHECKING:
     from cablefx.tables.protocol import Protocol
@@ -43,10 +43,10 @@ class Inputs:
         self,
         problem: Equation,
         space: Space,
-        read: Reader,
+        read: DataReader,
         material: Material,
         mass: Matrix,
-        remarks: Remarks,
+        diagnostics: Diagnostics,
     ) -> None:
         self.problem = problem
         self.space = space
@@ -54,7 +54,7 @@ class Inputs:
         self.material = material
         self._mass = mass
         self.rest = material.rest
-        self.remarks = remarks
+        self.diagnostics = diagnostics
         self._protocols: dict[Hashable, Protocol] = {}
 
     @cached_property
@@ -95,7 +95,7 @@ class Inputs:
 
     def resolved(self, data: Data, entities: Entities | None = None) -> Data:
         """Return `data`, after a warning if they are too thin for the cells or the `entities`."""
-        self.remarks.warn(thin.data_notes(self.space, data, self.read.end, entities))
+        self.diagnostics.warn(thin.data_notes(self.space, data, self.read.end, entities))
         return data
 
     @cached_property
@@ -121,7 +121,7 @@ class Inputs:
             spot = self.space.locate(location)
         if spot.moved > _UNMOVED:
             distance = f"{spot.moved:.3g}{self.problem.units.length}"
-            self.remarks.facts.append(f"{key}: snapped to the mesh by {distance}")
+            self.diagnostics.facts.append(f"{key}: snapped to the mesh by {distance}")
         space = self.space
         index_map = space.dolfinx.dofmap.index_map
         # One rank has the cell, and others may own some of its unknowns.
@@ -150,8 +150,8 @@ class Inputs:
             with at(f"{key}.file"):
                 self._protocols[source] = from_root(self.space.comm, read)
         protocol = self._protocols[source]
-        self.remarks.facts.append(f"{key}: {protocol.describe()}")
-        self.remarks.warn(protocol.cautions(self.read.end))
+        self.diagnostics.facts.append(f"{key}: {protocol.describe()}")
+        self.diagnostics.warn(protocol.cautions(self.read.end))
         signal = Signal(
             full_key,
             protocol,

@@ -9,7 +9,7 @@ from cablefx.expressions.mode_derivatives import ModeDerivative, derived_power, 
 from cablefx.expressions.modes import Modes, less_initial_value
 from cablefx.expressions.tree import TIME, Node, apply, multiply, negate, number
 from cablefx.fem.checks.coefficients import Coefficients
-from cablefx.fem.data.functions import Data, Profile, Signal, Written, constant_value
+from cablefx.fem.data.functions import Data, ExpressionProfile, Profile, Signal, constant_value
 from cablefx.fem.tensor import Tensor
 from cablefx.geometry.domain import Domain
 from cablefx.model.equation import Equation
@@ -38,24 +38,26 @@ def manufacture(problem: Equation, domain: Domain, coefficients: Coefficients) -
     terms: list[tuple[Signal, Profile]] = []
     for of_value, of_change, shape in _terms(problem):
         try:
-            outflow = Written(negate(diffusion(diffusivity, shape, domain.dim)))
+            outflow = ExpressionProfile(negate(diffusion(diffusivity, shape, domain.dim)))
         except NotDifferentiableError as error:
             raise InputError(
                 f'{_KEY}: "manufactured" needs the derivatives of `exact` and `diffusivity`, but '
                 f"{error} Write the source yourself."
             ) from None
         if of_change:
-            terms.append((of_change(of_storage), _product(coefficients.capacity, Written(shape))))
+            terms.append(
+                (of_change(of_storage), _product(coefficients.capacity, ExpressionProfile(shape)))
+            )
         terms.append((of_value(of_diffusion), outflow))
-        terms.append((of_value(of_leak), _product(coefficients.leak, Written(shape))))
+        terms.append((of_value(of_leak), _product(coefficients.leak, ExpressionProfile(shape))))
     return Data(_KEY, tuple(terms))
 
 
 def _diffusivity(domain: Domain, coefficients: Coefficients) -> Node | list[list[Node]]:
     def formula(entry: Profile) -> Node:
         if (value := constant_value(entry)) is not None:
-            entry = Written(number(value))
-        if not isinstance(entry, Written) or domain.dim != domain.mesh.geometry.dim:
+            entry = ExpressionProfile(number(value))
+        if not isinstance(entry, ExpressionProfile) or domain.dim != domain.mesh.geometry.dim:
             raise InputError(
                 f'{_KEY}: "manufactured" needs one expression for the diffusivity, or for each of '
                 "its entries, on a mesh that is neither a surface nor a curve in space. Write the "

@@ -7,8 +7,8 @@ import numpy as np
 from cablefx.expressions.parse import parse
 from cablefx.expressions.separate import separate
 from cablefx.expressions.tree import ON_A_NEURON, ONE, ZERO, Node, number
-from cablefx.fem.data.callables import OfSpace, PythonSignal
-from cablefx.fem.data.functions import UNIFORM, ByRegion, Data, Profile, Signal, Written
+from cablefx.fem.data.callables import PythonProfile, PythonSignal
+from cablefx.fem.data.functions import UNIFORM, ByRegion, Data, ExpressionProfile, Profile, Signal
 from cablefx.fem.data.ufl_profile import UflProfile
 from cablefx.geometry.domain import Domain, bounding_box
 from cablefx.model.data import GivenData, GivenProfile, GivenSignal, arguments_of, is_ufl
@@ -21,7 +21,7 @@ _MODERATE_EXPONENT = 200
 _SAMPLED_TIMES = 4097
 
 
-class Reader:
+class DataReader:
     """Turns one problem's validated values into functions, for a run up to `end`.
 
     Attributes:
@@ -56,8 +56,8 @@ class Reader:
         if is_ufl(given):
             return UflProfile(key, self.domain, given)
         if callable(given):
-            return OfSpace(key, given, self.domain.comm).tried_on(self.domain)
-        return Written(self.node(given))
+            return PythonProfile(key, given, self.domain.comm).tried_on(self.domain)
+        return ExpressionProfile(self.node(given))
 
     def data(self, key: str, given: GivenData) -> Data:
         """Read the value of `key` as a function of space and time, separated as far as possible."""
@@ -75,17 +75,17 @@ class Reader:
         if arguments == "t":
             return Data(key, ((self.signal(key, function), UNIFORM),))
         ordered = function if arguments == "xt" else lambda x, t: function(t, x)
-        of_both = OfSpace(key, ordered, self.domain.comm, self.end)
+        of_both = PythonProfile(key, ordered, self.domain.comm, self.end)
         return Data(key, inseparable=of_both.tried_on(self.domain))
 
     def separated(self, key: str, node: Node) -> Data:
         """Split an expression into products of a signal and a profile, and an inseparable rest."""
         pairs, remainder = separate(node, self._is_moderate)
-        terms = tuple((Signal.of(key, time), Written(space)) for time, space in pairs)
+        terms = tuple((Signal.of(key, time), ExpressionProfile(space)) for time, space in pairs)
         if remainder == ZERO:
             return Data(key, terms)
         in_time = Signal.of(key, remainder)
-        return Data(key, terms, Written(remainder), in_time.breaks, in_time.peaks)
+        return Data(key, terms, ExpressionProfile(remainder), in_time.breaks, in_time.peaks)
 
     def _is_moderate(self, exponent: Node) -> bool:
         """Whether e to the `exponent` is far from overflow, on the mesh and well past the end."""

@@ -42,15 +42,15 @@ def _channel(inputs: Inputs, key: str, given: Channel) -> InsertedChannel:
         table["default"] = 0.0
     density = inputs.read.profile(f"{key}.conductance", table)
     peak = _checked_peak(space, f"{key}.conductance", density)
-    inputs.remarks.warn(thin.profile_notes(space, f"{key}.conductance", density))
+    inputs.diagnostics.warn(thin.profile_notes(space, f"{key}.conductance", density))
 
     conductances = inputs.over_membrane(density, US_PER_UM2)
     total = space.comm.allreduce(float(conductances.sum()))
-    inputs.remarks.facts.append(f"{key}: {_described(given, total)}")
+    inputs.diagnostics.facts.append(f"{key}: {_described(given, total)}")
     if not total and (named := _regions_named(given)):
-        inputs.remarks.warn([f"{key} lies on no membrane, so it has no effect; check {named}"])
+        inputs.diagnostics.warn([f"{key} lies on no membrane, so it has no effect; check {named}"])
     if peak > _DENSEST:
-        inputs.remarks.warn(
+        inputs.diagnostics.warn(
             [f"{key}.conductance reaches {peak:.4g} S/cm²; if that is in mS/cm², divide it by 1000"]
         )
     gates = tuple(

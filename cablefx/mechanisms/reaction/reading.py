@@ -15,9 +15,9 @@ from cablefx.fem.data.functions import (
     UNIFORM,
     ByRegion,
     Data,
+    ExpressionProfile,
     Profile,
     Sites,
-    Written,
 )
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.space import Space
@@ -73,7 +73,7 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
         frozen = [data for level in levels for data in _frozen_function(inputs, function, level)]
     elif formulas := [formula for formula in _formulas(inputs) if formula.of_u != ZERO]:
         value, slope = _at_nodes(space, formulas)
-        inputs.remarks.warn(_jump_notes(inputs, formulas, value, u + _GENERIC_CHANGE))
+        inputs.diagnostics.warn(_jump_notes(inputs, formulas, value, u + _GENERIC_CHANGE))
         frozen = [
             _within(f.labels, inputs.read.separated(KEY, substituted(f.of_u, number(level))))
             for f in formulas
@@ -144,7 +144,7 @@ def _formulas(inputs: Inputs) -> list[_Formula]:
     assert isinstance(regions, ByRegion)
     by_node: dict[Node, Array] = {}
     for labels, part in regions.parts:
-        assert isinstance(part, Written)
+        assert isinstance(part, ExpressionProfile)
         by_node[part.node] = np.union1d(by_node.get(part.node, labels), labels)
     return [formula(labels, node) for node, labels in by_node.items()]
 
@@ -200,10 +200,10 @@ def _places(space: Space, formula: _Formula) -> dict[str, Array]:
     used = formula.of_u.variables
     places = dict(zip("xyz", space.x.T.copy(), strict=True)) if used & set("xyz") else {}
     if "distance" in used:
-        places["distance"] = space.interpolate(Written(Node("distance")))
+        places["distance"] = space.interpolate(ExpressionProfile(Node("distance")))
     if "radius" in used:  # It jumps at branch points, and varies within an element.
         sizes = _sums_around(space, formula.labels, UNIFORM)
-        radii = _sums_around(space, formula.labels, Written(Node("radius")))
+        radii = _sums_around(space, formula.labels, ExpressionProfile(Node("radius")))
         places["radius"] = radii / np.where(sizes > 0, sizes, 1)
     return places
 

@@ -42,11 +42,11 @@ def synapses_of(inputs: Inputs) -> Iterator[Mechanism]:
             yield _of_formula(inputs, key, synapse, row, has_memory=has_memory)
     for has_memory, alike in by_memory.items():
         yield EventSynapses(next(iter(alike)), list(alike.values()), has_memory=has_memory)
-    inputs.remarks.warn(_silence_notes(by_memory.values(), inputs.read.end))
+    inputs.diagnostics.warn(_silence_notes(by_memory.values(), inputs.read.end))
     trains = [train.times for alike in by_memory.values() for train in alike.values()]
     events = sum(int((times < inputs.read.end).sum()) for times in trains)
     counted = f", with {events:,} event{'s' * (events != 1)} before the end" if trains else ""
-    inputs.remarks.facts.append(f"synapses: {len(given):,}{counted}")
+    inputs.diagnostics.facts.append(f"synapses: {len(given):,}{counted}")
 
 
 def _silence_notes(groups: Iterable[Mapping[str, EventTrain]], end: float) -> list[str]:
@@ -102,10 +102,12 @@ def _events(
 
         with at(f"{key}.times"):
             events = from_root(inputs.space.comm, partial(read_events, Path(given.file)))
-        inputs.remarks.facts.append(f"{key}.times: {events.describe()}")
-        inputs.remarks.warn([f"{key}.times: {note}" for note in events.notes])
+        inputs.diagnostics.facts.append(f"{key}.times: {events.describe()}")
+        inputs.diagnostics.warn([f"{key}.times: {note}" for note in events.notes])
         if not events.times.size:
-            inputs.remarks.warn([f"{key}.times: the file has no events, so the synapse is silent"])
+            inputs.diagnostics.warn(
+                [f"{key}.times: the file has no events, so the synapse is silent"]
+            )
         files[given.file] = events.times
     times = np.sort(files[given.file] if given.file else np.array(given.times, dtype=float))
     assert given.weight is not None and given.decay is not None

@@ -8,8 +8,8 @@ from cablefx.assembly.system import System
 from cablefx.expressions.limits import at_times
 from cablefx.expressions.switches import switching_times
 from cablefx.expressions.tree import Node, number
-from cablefx.fem.data.callables import OfSpace
-from cablefx.fem.data.functions import Data, Signal, Written
+from cablefx.fem.data.callables import PythonProfile
+from cablefx.fem.data.functions import Data, ExpressionProfile, Signal
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional import moments, sampling
 from cablefx.fractional.rules import OfTime
@@ -94,10 +94,10 @@ def _varying_fault(data: Data, x: Array, timeline: Timeline, *, is_sampled: bool
         edges = np.union1d(grid.times, known[known < grid.end])
         seen = (edges[:-1, None] + np.diff(edges)[:, None] * moments.FINE.points).ravel()
         grids = [seen[1:], seen[1::3]][: len(seen) // 3]
-    if isinstance(function, OfSpace) and len(points):
+    if isinstance(function, PythonProfile) and len(points):
         return _python_fault(function, points, grids, timeline)
-    for point in points if isinstance(function, Written) else ():
-        assert isinstance(function, Written)
+    for point in points if isinstance(function, ExpressionProfile) else ():
+        assert isinstance(function, ExpressionProfile)
         node = _at_point(function.node, dict(zip("xyz", point.tolist(), strict=True)))
         breaks = switching_times(node, grid.end, grid.steps)
         times = sampling.probing_times(grid.end, grid.steps, breaks, _SIGNAL_SAMPLES)
@@ -107,7 +107,7 @@ def _varying_fault(data: Data, x: Array, timeline: Timeline, *, is_sampled: bool
 
 
 def _python_fault(
-    function: OfSpace, points: Array, grids: list[Array], timeline: Timeline
+    function: PythonProfile, points: Array, grids: list[Array], timeline: Timeline
 ) -> str | None:
     """Say how a Python function of x and t outruns the steps. All `points` share each call."""
     grid = timeline.grid

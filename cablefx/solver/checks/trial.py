@@ -21,9 +21,9 @@ from cablefx.solver.stepping.starts.sampled import Exponents, Uncorrected
 from cablefx.solver.stepping.stepper import Stepper
 from cablefx.solver.stepping.timeline import Timeline, lay_out
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, RunError
 from cablefx.support.parallel import largest
-from cablefx.support.remarks import Remarks
 
 # The trial ends here. A start's error only fades, so one that is harmless by then stays so.
 _MOST_STEPS = 256
@@ -47,7 +47,7 @@ def start_notes(system: System, timeline: Timeline, space: StepSpace) -> list[st
 
     def solve(start: Start, refinement: int = 1) -> Array:
         grid = TimeGrid(steps * timeline.grid.tau, refinement * steps)
-        laid_out = lay_out(system, grid, timeline.derivatives.formulas, start, Remarks())
+        laid_out = lay_out(system, grid, timeline.derivatives.formulas, start, Diagnostics())
         return _coordinates(system, laid_out, basis)[::refinement]
 
     try:
@@ -94,6 +94,6 @@ def _coordinates(system: System, timeline: Timeline, basis: Basis) -> Array:
     count = timeline.grid.steps + 1
     # One block keeps every step, so nothing is fitted.
     retention = Compression.fitted(timeline.derivatives, block=count, tolerance=1.0)
-    history = retention.history(space.subject, space.mix)
+    history = retention.history(space.history_shape, space.mix)
     stepper = Stepper(timeline, space, history, Forcing(system, timeline, space))
     return stepper.advance(count).reported

@@ -25,8 +25,8 @@ from cablefx.solver.stepping import retention
 from cablefx.solver.stepping.derivatives import CompressionError
 from cablefx.solver.stepping.retention import Compression, Retention
 from cablefx.solver.stepping.timeline import Timeline
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import RunError
-from cablefx.support.remarks import Remarks
 from cablefx.support.state import Saved, Stored
 
 # The vectors that the blocks of a compressed history may take: two for each step of a block, and
@@ -70,21 +70,21 @@ class Engine:
 
 
 class EngineBuilder:
-    """Makes the engine of one run. `remarks` hears if a linear solver has to be replaced."""
+    """Makes the engine of one run. `diagnostics` hears if a linear solver has to be replaced."""
 
     def __init__(
         self,
         system: System,
         timeline: Timeline,
         settings: Settings,
-        remarks: Remarks,
+        diagnostics: Diagnostics,
         bases: KeptBases | None = None,
     ) -> None:
         self._bases = bases
         self._system = system
         self._timeline = timeline
         self._settings = settings
-        self._remarks = remarks
+        self._diagnostics = diagnostics
         self._kernels = timeline.derivatives.kernels
         self._pencil = gather(system.terms, self._kernels)
 
@@ -95,7 +95,7 @@ class EngineBuilder:
         asked = None if self._settings.engine == "auto" else self._settings.engine
         plan = choose(system, timeline, asked)
         reducer = Reducer(
-            system, timeline, self._pencil, self._settings, self._remarks, self._bases
+            system, timeline, self._pencil, self._settings, self._diagnostics, self._bases
         )
         while True:
             try:
@@ -138,7 +138,7 @@ class EngineBuilder:
         leading = pencil.mix @ self._kernels.leading
         method = choose_method(system.space.layout, steps, self._settings.petsc)
         matrix = pencil.combined(leading, system.fixed)
-        solver = LinearSolver(matrix, method, accuracy, self._remarks.warn)
+        solver = LinearSolver(matrix, method, accuracy, self._diagnostics.warn)
         if plan.engine == "compressed" and not (solver.is_iterative or system.mechanisms):
             pencil = pencil.with_total(solver.matrix, leading)
         return Engine(

@@ -12,7 +12,7 @@ from cablefx.linalg.solver import LinearSolver
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.known import Functionals
 from cablefx.solver.pencil import Pencil
-from cablefx.solver.stepping.history import History, Subject
+from cablefx.solver.stepping.history import History, HistoryShape
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.solver.view import Gauge
 from cablefx.support.arrays import Array
@@ -36,7 +36,7 @@ class FullSpace(StepSpace):
         self, pencil: Pencil, kernels: Kernels, fixed: Array, solver: LinearSolver
     ) -> None:
         width = int(solver.matrix.petsc.getLocalSize()[0])
-        self.subject = Subject("history", width, np.arange(width))
+        self.history_shape = HistoryShape("history", width, np.arange(width))
         self.mix = pencil.mix
         self._matrices = pencil.matrices
         # At γ = 1, K has no past. A formula that has one shows it in its first weights.

@@ -10,7 +10,7 @@ from cablefx.linalg.matrix import require_symmetric
 from cablefx.reduction.basis import Basis
 from cablefx.solver.engines.step_space import StepSpace
 from cablefx.solver.pencil import Pencil
-from cablefx.solver.stepping.history import History, Subject
+from cablefx.solver.stepping.history import History, HistoryShape
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.solver.view import Span
 from cablefx.support.arrays import Array
@@ -44,7 +44,7 @@ class ReducedSpace(Span, StepSpace):
         self._basis = basis
         vectors = basis.vectors
         width = len(vectors)
-        self.subject = Subject("history", width)
+        self.history_shape = HistoryShape("history", width)
         self.mix = pencil.mix
         self.stride = stride_for(width)
 
@@ -63,7 +63,7 @@ class ReducedSpace(Span, StepSpace):
 
     def _responses_by_lag(self, weights: Array) -> Array:
         """What a unit right-hand side causes at each lag, found by taking the steps one by one."""
-        width = self.subject.width
+        width = self.history_shape.width
         responses = np.zeros((self.stride, width, width))
         responses[0] = np.linalg.inv(np.tensordot(weights[:, 0], self._matrices, 1))
         for lag in range(1, weights.shape[1]):
@@ -108,11 +108,11 @@ class ReducedSpace(Span, StepSpace):
 
     def vectors_held(self, history: History) -> int:
         """Those of the basis."""
-        return self.subject.width
+        return self.history_shape.width
 
     def summary(self, history: History) -> Facts:
         """The basis's size, and the bound on the error that it leaves."""
-        return {"basis_size": self.subject.width, "error_estimate": self._basis.estimate}
+        return {"basis_size": self.history_shape.width, "error_estimate": self._basis.estimate}
 
     def save(self) -> Stored:
         """The basis, since the stored coordinates mean nothing in another."""

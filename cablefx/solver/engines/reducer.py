@@ -14,8 +14,8 @@ from cablefx.solver.pencil import Pencil
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support import memory
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import RunError
-from cablefx.support.remarks import Remarks
 
 # A solve whose error the bound cannot count is this much more accurate, down to rounding.
 _SOLVE_MARGIN = 1e-4
@@ -35,14 +35,14 @@ class Reducer:
         timeline: Timeline,
         pencil: Pencil,
         settings: Settings,
-        remarks: Remarks,
+        diagnostics: Diagnostics,
         kept: KeptBases | None = None,
     ) -> None:
         self._system = system
         self._timeline = timeline
         self._pencil = pencil
         self._settings = settings
-        self._remarks = remarks
+        self._diagnostics = diagnostics
         # The errors of a kept space's solves are not followed through starting weights.
         self._kept = None if timeline.derivatives.kernels.starting.size else kept
         self._solver: LinearSolver | None = None
@@ -107,7 +107,7 @@ class Reducer:
         margin = 0 if method.lattice else _SOLVE_MARGIN  # Multigrid is told for each solve.
         accuracy = max(self._settings.tolerance * margin, _ROUNDING)
         matrix = self._pencil.combined(weights, system.fixed)
-        self._solver = LinearSolver(matrix, method, accuracy, self._remarks.warn)
+        self._solver = LinearSolver(matrix, method, accuracy, self._diagnostics.warn)
         return self._solver
 
     def _release(self) -> None:

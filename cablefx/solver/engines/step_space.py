@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 
-from cablefx.solver.stepping.history import History, Subject
+from cablefx.solver.stepping.history import History, HistoryShape
 from cablefx.solver.view import View
 from cablefx.support.arrays import Array
 from cablefx.support.state import Facts, Stored
@@ -12,13 +12,13 @@ class StepSpace(View):
     """The pencil Σ_i A_i D_i on some space. Vectors are the rows of arrays.
 
     Attributes:
-        subject: Describes w, for its history.
+        history_shape: Describes w, for its history.
         mix: The pencil's: D_i = Σ_term mix[i, term] × that term's derivative.
         stride: The most steps that one call of `solve` takes.
         batch: The steps between two looks at the clock, the signals and the output.
     """
 
-    subject: Subject
+    history_shape: HistoryShape
     mix: Array
     stride: int
     batch: int

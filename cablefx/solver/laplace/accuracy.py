@@ -55,8 +55,8 @@ def invert(system: System, transfer: Transfer, outputs: Array, tolerance: float)
     while True:
         accuracy = max(_FIRST_AIM * aim, _FINEST_CONTOUR)
         data_accuracy = max(accuracy, _FINEST_PIECES)
-        channels = [pieces_of(signal, outputs, data_accuracy) for signal in transfer.signals]
-        drive = Drive(channels, accuracy)
+        signal_pieces = [pieces_of(signal, outputs, data_accuracy) for signal in transfer.signals]
+        drive = Drive(signal_pieces, accuracy)
         judge = _Judge(system, transfer, drive, outputs[drive.judged], tolerance, aim)
         responses, worst = transfer.space.refine(judge.samples, judge.of_basis)
         from_contour = accuracy * judge.condition(responses)
@@ -65,7 +65,7 @@ def invert(system: System, transfer: Transfer, outputs: Array, tolerance: float)
             break
         aim *= _FIRST_AIM
         transfer.start_afresh()
-    from_data = _DATA_GAIN * data_accuracy + max(pieces.doubt for pieces in channels)
+    from_data = _DATA_GAIN * data_accuracy + max(pieces.doubt for pieces in signal_pieces)
     estimate = worst * _BASIS_SHARE * tolerance + from_contour + from_data
     currents = transfer.currents(judge.of_terms, judge.samples.amplitudes, responses)
     return Inverse(

@@ -69,7 +69,7 @@ class Inversion(Run):
         self.discrete = discrete
         self.plan, capacity = planned(system, grid.steps)
         petsc = discrete.case.settings.petsc
-        self._transfer = Transfer(system, system.loads, capacity, petsc, discrete.remarks)
+        self._transfer = Transfer(system, system.loads, capacity, petsc, discrete.diagnostics)
         self._known = KnownPart(system, grid)
         self._inverse = self._inverted(tolerance, capacity, kept)
         self._span = Span(system.space.comm, self._transfer.space.vectors)
@@ -106,13 +106,13 @@ class Inversion(Run):
             kept.keep(system, self._transfer.space)
         else:
             self._transfer.space.close()
-        self.discrete.remarks.warn(inverse.notes)
+        self.discrete.diagnostics.warn(inverse.notes)
         if inverse.estimate <= tolerance:
             return inverse
         if self._transfer.space.size == capacity and not inverse.estimate < tolerance**0.5:
             raise TooManyVectorsError(f"a basis of {capacity} vectors is too small")
         cause = "the basis is full" if self._transfer.space.size == capacity else "of rounding"
-        self.discrete.remarks.warn(
+        self.discrete.diagnostics.warn(
             [
                 f"time.tolerance = {tolerance:g} was not reached, because {cause} or the data are "
                 f"singular; the error in time is about {inverse.estimate:.1e}"

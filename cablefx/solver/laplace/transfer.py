@@ -1,6 +1,6 @@
 """A system's transfer function, on a reduced space.
 
-The loads that share a signal form a *channel*, whose response is
+The loads that share a signal are solved for together. Their response is
 
     H(s) = (Σ_i (t0 s)^(1 - order_i) A_i)⁻¹ Σ_j σ_j(s) b_j,
 
@@ -23,7 +23,7 @@ from cablefx.solver.engines.plan import TYPICAL_BASIS
 from cablefx.solver.known import Functionals
 from cablefx.solver.pencil import by_matrix
 from cablefx.support.arrays import Array
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 # A solve only proposes a direction. Its error costs further vectors, and never accuracy.
 _SOLVE_ACCURACY = 1e-8
@@ -33,27 +33,32 @@ class Transfer:
     """The `space` for some `loads` on a system's matrices. They need not be the system's own.
 
     Attributes:
-        signals: That of each channel.
+        signals: One for each waveform among the loads.
     """
 
     def __init__(
-        self, system: System, loads: Sequence[Load], capacity: int, petsc: Options, remarks: Remarks
+        self,
+        system: System,
+        loads: Sequence[Load],
+        capacity: int,
+        petsc: Options,
+        diagnostics: Diagnostics,
     ) -> None:
         self._system = system
         self._petsc = petsc
-        self._remarks = remarks
+        self._diagnostics = diagnostics
         self._pencil = by_matrix(system.terms)
         self._matrices = self._pencil.matrices
         require_symmetric(self._matrices, "the transform")
 
-        channels: dict[object, int] = {}
+        waveforms: dict[object, int] = {}
         self.signals: list[Signal] = []
         self._ratios = np.zeros((len(loads), len(loads)))
         for load, ratios in zip(loads, self._ratios, strict=True):
-            channel = channels.setdefault(load.signal.waveform or load.signal, len(channels))
-            if channel == len(self.signals):
+            waveform = waveforms.setdefault(load.signal.waveform or load.signal, len(waveforms))
+            if waveform == len(self.signals):
                 self.signals.append(load.signal)
-            ratios[channel] = load.signal.factor / self.signals[channel].factor
+            ratios[waveform] = load.signal.factor / self.signals[waveform].factor
         self._through = [
             len(system.terms) if load.through is None else load.through for load in loads
         ]
@@ -79,7 +84,7 @@ class Transfer:
         system = self._system
         matrix = self._pencil.combined(weights, system.fixed)
         method = choose_method(system.space.layout, TYPICAL_BASIS, self._petsc)
-        return LinearSolver(matrix, method, _SOLVE_ACCURACY, self._remarks.warn)
+        return LinearSolver(matrix, method, _SOLVE_ACCURACY, self._diagnostics.warn)
 
     def symbols(self, of_terms: Array) -> Array:
         """The factors on the space's matrices, from those on the terms as (point, term)."""
@@ -87,7 +92,7 @@ class Transfer:
         return result
 
     def amplitudes(self, of_terms: Array) -> Array:
-        """σ_j for each load in its own channel, as (point, load, channel)."""
+        """σ_j for each load under its own signal, as (point, load, signal)."""
         with_plain = np.column_stack([of_terms, np.ones(len(of_terms))])
         result: Array = with_plain[:, self._through, None] * self._ratios[:, : len(self.signals)]
         return result
@@ -106,7 +111,7 @@ class Transfer:
         return products.reshape(shape), Functionals(comm, nodes)(self._vectors).T
 
     def currents(self, of_terms: Array, amplitudes: Array, responses: Array) -> Array:
-        """What each clamp's equation lacks, as (point, clamp, channel)."""
+        """What each clamp's equation lacks, as (point, clamp, signal)."""
         if not self._system.clamps:
             return responses[:, :0]
         if self._clamp_tables is None or self._clamp_tables[0].shape[2] != self.space.size:

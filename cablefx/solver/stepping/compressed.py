@@ -5,7 +5,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from cablefx.solver.stepping.history import History, Subject
+from cablefx.solver.stepping.history import History, HistoryShape
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
 from cablefx.support.lapack import dgemm
@@ -29,8 +29,8 @@ class CompressedHistory(History):
     The sums and the previous block lie in tiles of columns, so each number is fetched only once.
     """
 
-    def __init__(self, kernels: Kernels, subject: Subject, block: int) -> None:
-        super().__init__(kernels, subject)
+    def __init__(self, kernels: Kernels, shape: HistoryShape, block: int) -> None:
+        super().__init__(kernels, shape)
         assert kernels.tail is not None
         nodes = kernels.tail.nodes
         coefficients = kernels.tail.coefficients

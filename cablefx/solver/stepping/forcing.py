@@ -47,7 +47,7 @@ class Forcing:
 
     def _restricted(self, system: System) -> RightHandSides:
         """The loads' vectors, a row for each. Those of many stimuli form a sparse matrix."""
-        is_on_unknowns = self._space.subject.rows is not None
+        is_on_unknowns = self._space.history_shape.rows is not None
         if not (is_on_unknowns and _are_sparse(system)):
             vectors = system.load_vectors()
             return RightHandSides(self._space.restrict(vectors), self.at_clamps(vectors))

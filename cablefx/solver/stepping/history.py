@@ -15,7 +15,7 @@ from cablefx.support.state import Saved, Stored, Vectors
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class HistoryShape:
     """What a history is of.
 
     Attributes:
@@ -36,10 +36,10 @@ class History(ABC):
         count: The steps stored so far, which is also the number of the next.
     """
 
-    def __init__(self, kernels: Kernels, subject: Subject) -> None:
+    def __init__(self, kernels: Kernels, shape: HistoryShape) -> None:
         self.kernels = kernels
-        self.subject = subject
-        self.width = subject.width
+        self.shape = shape
+        self.width = shape.width
         self.count = 0
         # Steps 1 to s, on which the starting weights act for ever.
         self._first = np.zeros((kernels.starting.shape[2], self.width))
@@ -92,13 +92,13 @@ class History(ABC):
     def save(self) -> Stored:
         """The first steps, and then what the kind of history holds."""
         count, vectors = self._stored()
-        stored = Vectors(len(self._first) + count, chain(self._first, vectors), self.subject.rows)
-        return Stored(vectors={self.subject.name: stored})
+        stored = Vectors(len(self._first) + count, chain(self._first, vectors), self.shape.rows)
+        return Stored(vectors={self.shape.name: stored})
 
     def restore(self, saved: Saved) -> None:
         """Continue after the saved step."""
         self.count = saved.facts["step"] + 1
-        vectors = saved.vectors(self.subject.name, self.subject.rows)
+        vectors = saved.vectors(self.shape.name, self.shape.rows)
         for row in self._first:
             row[:] = next(vectors)
         self._restore(vectors)
@@ -123,8 +123,8 @@ class History(ABC):
 class FullHistory(History):
     """Every past step that has a weight, as a PETSc vector."""
 
-    def __init__(self, kernels: Kernels, subject: Subject) -> None:
-        super().__init__(kernels, subject)
+    def __init__(self, kernels: Kernels, shape: HistoryShape) -> None:
+        super().__init__(kernels, shape)
         reach = max(formula.reach(kernels.count) for formula in kernels.formulas)
         self._weights = [np.trim_zeros(row, "b")[1:] for row in kernels.weights(reach)]
         self._newest_first: deque[PETSc.Vec] = deque(maxlen=max(map(len, self._weights)))

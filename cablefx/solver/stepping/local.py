@@ -19,7 +19,7 @@ from cablefx.solver.engines.full_space import FullSpace
 from cablefx.solver.known import KnownPart
 from cablefx.solver.nonlinear.newton import Newton, StepEquation
 from cablefx.solver.nonlinear.opening import open_with_reaction
-from cablefx.solver.stepping.history import History, Subject
+from cablefx.solver.stepping.history import History, HistoryShape
 from cablefx.solver.stepping.retention import Retention
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
@@ -69,8 +69,8 @@ class LocalSteps:
         if system.terms[self._leak].order < 1 and any(m.has_memory for m in system.mechanisms):
             self._factors = np.array([1, retention.kernels.leading[self._leak]])
             rows = np.arange(system.space.owned)
-            subject = Subject("history of local loads", len(rows), rows)
-            self._history = retention.history(subject, np.eye(len(system.terms))[[self._leak]])
+            shape = HistoryShape("history of local loads", len(rows), rows)
+            self._history = retention.history(shape, np.eye(len(system.terms))[[self._leak]])
 
         self._membrane = None
         if others := [mechanism for mechanism in system.mechanisms if mechanism is not reaction]:

@@ -7,7 +7,7 @@ import numpy as np
 from cablefx.fractional.exponentials import Tail
 from cablefx.solver.stepping.compressed import CompressedHistory, first_fitted_lag
 from cablefx.solver.stepping.derivatives import Derivatives
-from cablefx.solver.stepping.history import FullHistory, History, Subject
+from cablefx.solver.stepping.history import FullHistory, History, HistoryShape
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
 from cablefx.support.state import Facts, Saved, Stored, Vectors
@@ -19,12 +19,12 @@ class Retention:
 
     kernels: Kernels
 
-    def history(self, subject: Subject, mix: Array | None = None) -> History:
+    def history(self, shape: HistoryShape, mix: Array | None = None) -> History:
         """An empty history for the terms' derivatives, or for their combinations in `mix`."""
-        return self._history(self.kernels if mix is None else self.kernels.mixed(mix), subject)
+        return self._history(self.kernels if mix is None else self.kernels.mixed(mix), shape)
 
-    def _history(self, kernels: Kernels, subject: Subject) -> History:
-        return FullHistory(kernels, subject)
+    def _history(self, kernels: Kernels, shape: HistoryShape) -> History:
+        return FullHistory(kernels, shape)
 
     def summary(self) -> Facts:
         """For summary.json."""
@@ -53,8 +53,8 @@ class Compression(Retention):
         tail = derivatives.fit_tail(first_fitted_lag(block), tolerance)
         return Compression.of(derivatives.kernels, tail, block)
 
-    def _history(self, kernels: Kernels, subject: Subject) -> History:
-        return CompressedHistory(kernels, subject, self.block)
+    def _history(self, kernels: Kernels, shape: HistoryShape) -> History:
+        return CompressedHistory(kernels, shape, self.block)
 
     def summary(self) -> Facts:
         """For summary.json."""

@@ -38,18 +38,18 @@ class Simulation(Run):
         timeline = discrete.timeline
         settings = discrete.case.settings
         self.discrete = discrete
-        builder = EngineBuilder(system, timeline, settings, discrete.remarks, kept)
+        builder = EngineBuilder(system, timeline, settings, discrete.diagnostics, kept)
         self.engine = builder.planned() if saved is None else builder.restored(saved)
         self.plan = self.engine.plan
         step_space = self.engine.space
         retention = self.engine.retention
-        discrete.remarks.warn(start_notes(system, timeline, step_space))
+        discrete.diagnostics.warn(start_notes(system, timeline, step_space))
 
         stepwise = [
-            StepwiseLoad(load, system, timeline, retention, discrete.remarks)
+            StepwiseLoad(load, system, timeline, retention, discrete.diagnostics)
             for load in system.varying
         ]
-        self._history = retention.history(step_space.subject, step_space.mix)
+        self._history = retention.history(step_space.history_shape, step_space.mix)
         forcing = Forcing(system, timeline, step_space, stepwise)
         self._known = KnownPart(system, self.grid)
         self._local = None
@@ -60,7 +60,7 @@ class Simulation(Run):
                 system, timeline, step_space, retention, self._known, settings.tolerance, first
             )
         self._stepper = Stepper(timeline, step_space, self._history, forcing, self._local)
-        self._latest = np.zeros((0, step_space.subject.width))
+        self._latest = np.zeros((0, step_space.history_shape.width))
 
         self._observers: list[Observer] = []
         if system.readings:
@@ -100,7 +100,7 @@ class Simulation(Run):
         for observer in self._observers:
             self._require_finite(batch.steps, observer.record(batch), observer.culprit)
         if self.is_finished:
-            self.discrete.remarks.warn(coarse_spike_notes(self._spiking_traces()))
+            self.discrete.diagnostics.warn(coarse_spike_notes(self._spiking_traces()))
         return batch.steps
 
     def values(self, step: int) -> Array:
@@ -145,14 +145,14 @@ class Simulation(Run):
 
     def save(self) -> Stored:
         """All that is needed to go on from here, on any number of ranks."""
-        latest = Vectors(1, self._latest[-1:], self.engine.space.subject.rows)
+        latest = Vectors(1, self._latest[-1:], self.engine.space.history_shape.rows)
         own = self._save_traces() | Stored(vectors={"latest": latest})
         return reduce(or_, (part.save() for part in self._stateful), own | self.engine.save())
 
     def _restore(self, saved: Saved) -> None:
         for part in self._stateful:
             part.restore(saved)
-        self._latest = np.array(list(saved.vectors("latest", self.engine.space.subject.rows)))
+        self._latest = np.array(list(saved.vectors("latest", self.engine.space.history_shape.rows)))
         self._restore_traces(saved)
 
     def close(self) -> None:

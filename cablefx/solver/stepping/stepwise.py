@@ -6,13 +6,13 @@ import numpy as np
 
 from cablefx.assembly.system import System
 from cablefx.fem.loads.load import VaryingLoad
-from cablefx.solver.stepping.history import Subject
+from cablefx.solver.stepping.history import HistoryShape
 from cablefx.solver.stepping.retention import Retention
 from cablefx.solver.stepping.starts.base import VectorSignal
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.parallel import largest
-from cablefx.support.remarks import Remarks
 from cablefx.support.state import Saved, Stored
 
 
@@ -25,7 +25,7 @@ class StepwiseLoad:
         system: System,
         timeline: Timeline,
         retention: Retention,
-        remarks: Remarks,
+        diagnostics: Diagnostics,
     ) -> None:
         self._load = load
         self._system = system
@@ -33,8 +33,8 @@ class StepwiseLoad:
         self._magnitude = partial(largest, system.space.comm)
         self._history = None
         if load.is_lift or load.through is not None:
-            subject = Subject(f"history of {load.key}", len(load.rows), load.rows)
-            self._history = retention.history(subject)
+            shape = HistoryShape(f"history of {load.key}", len(load.rows), load.rows)
+            self._history = retention.history(shape)
         # The value at t = 0 is in U⁰ for a lift. A start that samples differentiates it exactly.
         is_apart = load.is_lift or (self._history and timeline.start.samples_data)
         self._constant = load.at(0.0) if is_apart else np.zeros(len(load.rows))
@@ -44,7 +44,7 @@ class StepwiseLoad:
         signal = VectorSignal(
             load.key, lambda t: load.at(t) - self._constant, breaks, self._magnitude
         )
-        self._follower = timeline.start.follow(signal, grid, remarks)
+        self._follower = timeline.start.follow(signal, grid, diagnostics)
 
     def at(self, steps: range) -> Array:
         """The load at the next steps, as rows on this rank's unknowns."""

@@ -16,7 +16,7 @@ from cablefx.solver.stepping.foreseen import Foreseen
 from cablefx.solver.stepping.starts.base import OnGrid, Start
 from cablefx.support import memory
 from cablefx.support.arrays import Array
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 # The numbers for each step that setting up needs for a while: the weights and their fit, a
 # derivative's transforms, or the search for a signal's switches.
@@ -66,7 +66,7 @@ def lay_out(
     grid: TimeGrid,
     formulas: tuple[Formula, ...],
     start: Start,
-    remarks: Remarks,
+    diagnostics: Diagnostics,
 ) -> Timeline:
     """Set up the derivatives, and turn each load's signal into its sequence."""
     what = f"time.steps: the weights and traces of {grid.steps:,} steps"
@@ -78,16 +78,18 @@ def lay_out(
 
     @lru_cache(maxsize=1)  # A boundary value's signal goes through all the terms in turn.
     def on_grid(signal: Signal, is_differentiated: bool) -> OnGrid:
-        return start.on_grid(signal, grid, remarks, is_differentiated=is_differentiated)
+        return start.on_grid(signal, grid, diagnostics, is_differentiated=is_differentiated)
 
     sequences = np.zeros((count, len(system.loads)), order="F")
     foreseen = []
     for column, load in enumerate(system.loads):
         is_differentiated = load.through is not None
-        warnings = len(remarks.warnings)
+        warnings = len(diagnostics.warnings)
         signal = on_grid(load.signal, is_differentiated)
         foreseen.append(_fill(sequences[:, column], signal, load.through, derivatives))
-        if len(remarks.warnings) > warnings:  # Then each key that shares the waveform gets its own.
+        if (
+            len(diagnostics.warnings) > warnings
+        ):  # Then each key that shares the waveform gets its own.
             for other in system.signals_in(column)[1:]:
                 on_grid(other, is_differentiated)
     return Timeline(grid, start, derivatives, sequences, Foreseen(foreseen))

@@ -14,8 +14,8 @@ from cablefx.solver.stepping.simulation import Simulation
 from cablefx.solver.subdivision.gaps import Gaps
 from cablefx.solver.subdivision.jumps import nearest_jump
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
-from cablefx.support.remarks import Remarks
 from cablefx.support.state import Facts, Nested, Saved, Stored, Vectors
 
 METHOD = "subdivision"
@@ -90,7 +90,7 @@ class Subdivision(Run):
         share = max(_ENGINE_SHARE * self._tolerance, _FINEST_ENGINE)
         settings = replace(case.settings, tolerance=min(case.settings.tolerance, share))
         finer = replace(case, scheme=scheme, settings=settings)
-        return replace(self.discrete, case=finer, remarks=Remarks())
+        return replace(self.discrete, case=finer, diagnostics=Diagnostics())
 
     @property
     def step(self) -> int:
@@ -124,7 +124,7 @@ class Subdivision(Run):
         self._step = output
         self._field = fields[-1]
         if self.is_finished and self._next_substeps() is None:
-            self.discrete.remarks.warn(self._closing_notes())
+            self.discrete.diagnostics.warn(self._closing_notes())
         return range(output, output + 1)
 
     def values(self, step: int) -> Array:
@@ -154,7 +154,7 @@ class Subdivision(Run):
         return min(math.ceil(growth * self._substeps), self._most)
 
     def _closing_notes(self) -> list[str]:
-        notes = [*self._levels[-1].discrete.remarks.warnings, *self._gaps.notes()]
+        notes = [*self._levels[-1].discrete.diagnostics.warnings, *self._gaps.notes()]
         if self._estimate <= self._tolerance:
             return notes
         missed = f"time.tolerance = {self._tolerance:g} was not reached"
@@ -186,7 +186,7 @@ class Subdivision(Run):
             return self._again(substeps)
         except InputError:  # It does not fit in memory.
             self._most = self._substeps
-            self.discrete.remarks.warn(self._closing_notes())
+            self.discrete.diagnostics.warn(self._closing_notes())
             return None
 
     def repeated(self) -> "Subdivision":

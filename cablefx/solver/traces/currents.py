@@ -6,7 +6,7 @@ from cablefx.assembly.system import System
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fem.functional import Functional
 from cablefx.solver.engines.step_space import StepSpace
-from cablefx.solver.stepping.history import Subject
+from cablefx.solver.stepping.history import HistoryShape
 from cablefx.solver.stepping.retention import Retention
 from cablefx.solver.stepping.stepper import Batch
 from cablefx.solver.traces.base import Observer
@@ -28,7 +28,7 @@ class ClampCurrents(Observer):
         rows = [Functional.of(term.row(node)) for node in nodes for term in system.terms]
         self._products = space.gauge(rows)
         self._leading = retention.kernels.leading
-        self._history = retention.history(Subject("history of clamps", len(rows)))
+        self._history = retention.history(HistoryShape("history of clamps", len(rows)))
         # What the last step foresaw, and the next one must show.
         self._deferred = np.zeros(len(system.clamps))
 

@@ -16,7 +16,7 @@ from cablefx.studies.fitting.results import Fit, FittedTrace
 from cablefx.studies.fitting.search import Objective, search, spread_points
 from cablefx.studies.fitting.targets import Target, Varied, targets_of, varied_of
 from cablefx.support.arrays import Array
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 type Progress = Callable[[str], None]
 
@@ -48,10 +48,10 @@ class _Task:
 def fit_case(case: Case, progress: Progress) -> Fit:
     """Fit, check the answer by an ordinary run, and fit the classical cable if an order varies."""
     began = time.perf_counter()
-    remarks = Remarks()
+    diagnostics = Diagnostics()
     varied = varied_of(case)
-    task = _frozen(_Task(case, targets_of(case, remarks), varied, progress))
-    for fact in remarks.facts:
+    task = _frozen(_Task(case, targets_of(case, diagnostics), varied, progress))
+    for fact in diagnostics.facts:
         progress(fact)
     orders = [key.key for key in varied if _sets_an_order(case, key)]
 
@@ -67,7 +67,7 @@ def fit_case(case: Case, progress: Progress) -> Fit:
     fit, covariance = _fitted(task, orders, extra_starts)
     if classical:
         fit = _compared(fit, classical, orders, covariance)
-    notes = list(dict.fromkeys([*fit.notes, *remarks.warnings]))
+    notes = list(dict.fromkeys([*fit.notes, *diagnostics.warnings]))
     return replace(fit, notes=notes, seconds=time.perf_counter() - began)
 
 

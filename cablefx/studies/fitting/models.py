@@ -137,7 +137,7 @@ def by_a_run(discrete: DiscreteCase, target: Target) -> Array:
 def by_its_own_run(target: Target, values: Values) -> tuple[Array, list[str]]:
     """Return the trace and the warnings that `cablefx run` would give for these values."""
     discrete = prepare(changed(target.case, values))
-    return by_a_run(discrete, target), discrete.remarks.warnings
+    return by_a_run(discrete, target), discrete.diagnostics.warnings
 
 
 def _interpolated(trace: Array, positions: Array) -> Array:

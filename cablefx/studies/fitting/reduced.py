@@ -57,14 +57,16 @@ class ReducedTrace:
             column[:] = np.concatenate([given.of_terms, given.of_loads[firsts], given.of_known])
         _, capacity = planned(system, len(times))
         petsc = discrete.case.settings.petsc
-        self._transfer = Transfer(system, loads, capacity, petsc, discrete.remarks)
+        self._transfer = Transfer(system, loads, capacity, petsc, discrete.diagnostics)
 
         outputs = times[times > 0]
         self._drive = None
         if loads:
             accuracy = _CONTOUR_MARGIN * tolerance
-            channels = [pieces_of(signal, outputs, accuracy) for signal in self._transfer.signals]
-            self._drive = Drive(channels, accuracy)
+            signal_pieces = [
+                pieces_of(signal, outputs, accuracy) for signal in self._transfer.signals
+            ]
+            self._drive = Drive(signal_pieces, accuracy)
             self._features = np.vstack(list(self._drive.chunks()))
 
         self._known = np.zeros((len(times), 1 + len(system.lifts)))

@@ -13,9 +13,9 @@ from cablefx.model.fitting import Recording
 from cablefx.model.neuron import Neuron
 from cablefx.studies.fitting import samples
 from cablefx.support.arrays import Array
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, at, excerpt, suggestion
 from cablefx.support.parallel import from_root, on_root
-from cablefx.support.remarks import Remarks
 from cablefx.support.textfile import require_file
 from cablefx.traces.kinds import traces_of
 from cablefx.traces.trace import as_recorded
@@ -57,8 +57,8 @@ class Varied:
     high: float
 
 
-def targets_of(case: Case, remarks: Remarks) -> list[Target]:
-    """Read the recordings on rank 0, and give them to all. `remarks` is told how they were read."""
+def targets_of(case: Case, diagnostics: Diagnostics) -> list[Target]:
+    """Read the recordings on rank 0 for all ranks, and note in `diagnostics` how they were read."""
     if not case.recordings:
         raise InputError(
             "recording: there is none to fit. Add a [[recording]] with its file and probe; "
@@ -67,7 +67,7 @@ def targets_of(case: Case, remarks: Remarks) -> list[Target]:
     targets = []
     for index, name in enumerate(_names(case.recordings)):
         with at(f"recording[{index}]"):
-            targets.append(_target(case, index, name, remarks))
+            targets.append(_target(case, index, name, diagnostics))
     count = sum(len(target.times) for target in targets)
     if count <= 2 * len(case.fit.vary):
         raise InputError(
@@ -90,7 +90,7 @@ def _names(recordings: tuple[Recording, ...]) -> list[str]:
     ]
 
 
-def _target(base: Case, index: int, name: str, remarks: Remarks) -> Target:
+def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Target:
     recording = base.recordings[index]
     with at("set"):
         case = _with_settings(base, recording)
@@ -124,8 +124,8 @@ def _target(base: Case, index: int, name: str, remarks: Remarks) -> Target:
         )
 
     times, values, fact, notes = from_root(case.comm, read)
-    remarks.facts.append(f"recording[{index}] of {trace}: {fact}")
-    remarks.warn(f"{name}: {note}" for note in notes)
+    diagnostics.facts.append(f"recording[{index}] of {trace}: {fact}")
+    diagnostics.warn(f"{name}: {note}" for note in notes)
     return Target(name, case, trace, times, values, described.unit)
 
 

@@ -41,7 +41,7 @@ def record_of(run: Run) -> Record:
         figures["max_l2"] = float(run.errors.max())
     if isinstance(estimate := run.engine_summary().get("time_error_estimate"), float):
         figures["time_error_estimate"] = float(estimate)
-    return Record(figures, list(run.discrete.remarks.warnings))
+    return Record(figures, list(run.discrete.diagnostics.warnings))
 
 
 def columns_of(run: Run) -> dict[str, Array]:

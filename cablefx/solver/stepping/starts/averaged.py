@@ -15,7 +15,7 @@ from cablefx.fractional.stretches import Sparse
 from cablefx.fractional.weights import Formula
 from cablefx.solver.stepping.starts.base import Follower, OnGrid, Start, VectorSignal
 from cablefx.support.arrays import Array
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 # The share of the first step's integral that may be uncertain without a warning.
 _DOUBTFUL = 1e-4
@@ -34,7 +34,7 @@ class Averaged(Start):
         return np.zeros((len(formulas), count, 0))
 
     def on_grid(
-        self, signal: Signal, grid: TimeGrid, remarks: Remarks, *, is_differentiated: bool
+        self, signal: Signal, grid: TimeGrid, diagnostics: Diagnostics, *, is_differentiated: bool
     ) -> OnGrid:
         """Average a signal against each step's hat function. The constant 1 gives 1/2, 1, 1, ..."""
         count = grid.steps + 1
@@ -48,7 +48,7 @@ class Averaged(Start):
             panel_ends = signal.landmarks(reach, count).times
             integrals = step_integrals(signal.values, grid.tau, count, panel_ends)
         if np.isfinite(integrals.rising[0]):
-            _judge_singularity(signal.key, integrals.falling[0], integrals.doubt, remarks)
+            _judge_singularity(signal.key, integrals.falling[0], integrals.doubt, diagnostics)
         with np.errstate(all="ignore"):
             foreseen = foresight.foresight(signal.values, grid.tau, integrals, breaks)
         # No step follows the last, so it takes the past alone, and the data may end there.
@@ -57,20 +57,20 @@ class Averaged(Start):
         foreseen = Sparse(foreseen.steps[~is_last], foreseen.values[~is_last])
         return OnGrid(grid.finite(signal.key, integrals.averages()), foreseen)
 
-    def follow(self, signal: VectorSignal, grid: TimeGrid, remarks: Remarks) -> Follower:
+    def follow(self, signal: VectorSignal, grid: TimeGrid, diagnostics: Diagnostics) -> Follower:
         """Return an object that averages a time-dependent vector, one step at a time."""
-        return _Averages(signal, grid, remarks)
+        return _Averages(signal, grid, diagnostics)
 
 
 def _or_zero(values: Array) -> Array:
     return np.nan_to_num(values, posinf=0, neginf=0)
 
 
-def _judge_singularity(key: str, integral: float, doubt: float, remarks: Remarks) -> None:
+def _judge_singularity(key: str, integral: float, doubt: float, diagnostics: Diagnostics) -> None:
     """Refuse data whose first step has no `integral`, and warn where that is uncertain."""
     require_integrable(key, integral)
     if not doubt <= _DOUBTFUL * abs(integral):
-        remarks.warn(
+        diagnostics.warn(
             [f"{key} is too singular at t = 0 to integrate well; its first step may be far off"]
         )
 
@@ -78,7 +78,7 @@ def _judge_singularity(key: str, integral: float, doubt: float, remarks: Remarks
 class _Averages:
     """The hat averages of a vector. A step holds one hat's falling half, and the next's rising."""
 
-    def __init__(self, signal: VectorSignal, grid: TimeGrid, remarks: Remarks) -> None:
+    def __init__(self, signal: VectorSignal, grid: TimeGrid, diagnostics: Diagnostics) -> None:
         self._signal = signal
         self._grid = grid
         self._turns = breaks_by_step(signal.breaks, grid.tau, grid.steps + 1)
@@ -86,7 +86,7 @@ class _Averages:
         self._recent = {0: first}
         magnitude = signal.magnitude
         if np.isfinite(magnitude(signal.at(grid.tau / 2))):
-            _judge_singularity(signal.key, magnitude(first), doubt, remarks)
+            _judge_singularity(signal.key, magnitude(first), doubt, diagnostics)
         sizes = [2 * magnitude(first), *(magnitude(signal.at(s * grid.end)) for s in _SIZE_SAMPLES)]
         self._peak = max(filter(np.isfinite, sizes), default=0.0)
 

@@ -10,7 +10,7 @@ from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.stretches import NOTHING, Sparse
 from cablefx.fractional.weights import Formula
 from cablefx.support.arrays import Array
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +74,10 @@ class Start(ABC):
 
     @abstractmethod
     def on_grid(
-        self, signal: Signal, grid: TimeGrid, remarks: Remarks, *, is_differentiated: bool
+        self, signal: Signal, grid: TimeGrid, diagnostics: Diagnostics, *, is_differentiated: bool
     ) -> OnGrid:
         """The numbers that stand for a signal."""
 
     @abstractmethod
-    def follow(self, signal: VectorSignal, grid: TimeGrid, remarks: Remarks) -> Follower:
+    def follow(self, signal: VectorSignal, grid: TimeGrid, diagnostics: Diagnostics) -> Follower:
         """The same for data that do not separate."""

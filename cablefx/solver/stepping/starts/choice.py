@@ -9,24 +9,26 @@ from cablefx.model.scheme import Scheme
 from cablefx.solver.stepping.starts.averaged import Averaged
 from cablefx.solver.stepping.starts.base import Start
 from cablefx.solver.stepping.starts.sampled import Exponents, Uncorrected
+from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, at
-from cablefx.support.remarks import Remarks
 
 
-def choose_start(problem: Equation, scheme: Scheme, system: System, remarks: Remarks) -> Start:
+def choose_start(
+    problem: Equation, scheme: Scheme, system: System, diagnostics: Diagnostics
+) -> Start:
     """The start that the scheme asks for, or the default."""
     match scheme.start_for(suits_exponents=problem.suits_exponents):
         case Averaged.name:
             return Averaged()
         case Uncorrected.name:
-            remarks.warn(_reaction_notes(problem, system))
+            diagnostics.warn(_reaction_notes(problem, system))
             return Uncorrected()
-    known = _known(problem, remarks) if scheme.exponents is None else scheme.exponents
-    exponents = starting.merged(_guessed(system, remarks) if known is None else known)
+    known = _known(problem, diagnostics) if scheme.exponents is None else scheme.exponents
+    exponents = starting.merged(_guessed(system, diagnostics) if known is None else known)
     with at("time.start"):
         starting.check_conditioning(exponents)
     if starting.amplifies_rounding(exponents):
-        remarks.warn(["so many close exponents can amplify rounding to 1e-7 of the solution"])
+        diagnostics.warn(["so many close exponents can amplify rounding to 1e-7 of the solution"])
     if len(exponents) > scheme.count:
         raise InputError(f"time.steps: {len(exponents)} exponents need as many steps. Take more.")
     return Exponents(exponents)
@@ -43,13 +45,13 @@ def _reaction_notes(problem: Equation, system: System) -> list[str]:
     ]
 
 
-def _known(problem: Equation, remarks: Remarks) -> Iterable[float] | None:
+def _known(problem: Equation, diagnostics: Diagnostics) -> Iterable[float] | None:
     """The powers of t in the exact solution, or as many of its series as can be used."""
     powers = problem.derived_powers()
     if powers is None:
         return problem.exact_powers()
     if not starting.keeps_order(powers):
-        remarks.warn(
+        diagnostics.warn(
             [
                 'start = "exponents" cannot cover the powers of t here, and may lose its order; '
                 'start = "averaged" does not'
@@ -58,7 +60,7 @@ def _known(problem: Equation, remarks: Remarks) -> Iterable[float] | None:
     return starting.leading_exponents(powers)
 
 
-def _guessed(system: System, remarks: Remarks) -> tuple[float, ...]:
+def _guessed(system: System, diagnostics: Diagnostics) -> tuple[float, ...]:
     """The lowest sums of the orders that the problem uses. Plain or changing loads bring 1."""
     loads = system.loads
     orders = [
@@ -70,7 +72,7 @@ def _guessed(system: System, remarks: Remarks) -> tuple[float, ...]:
     # A reaction's own powers are sums of the solution's. It may be plain, or change with t.
     if is_changing or system.varying or system.reaction:
         orders.append(1.0)
-    remarks.warn(
+    diagnostics.warn(
         [
             'start = "exponents" guesses the lowest powers of t here, and loses its order on rough '
             'data or small orders; start = "averaged" does not'

@@ -11,14 +11,14 @@ from cablefx.fractional import starting
 from cablefx.fractional.weights import Formula
 from cablefx.solver.stepping.starts.base import Follower, OnGrid, Start, VectorSignal
 from cablefx.support.arrays import Array
-from cablefx.support.remarks import Remarks
+from cablefx.support.diagnostics import Diagnostics
 
 
 class _Sampled(Start):
     samples_data = True
 
     def on_grid(
-        self, signal: Signal, grid: TimeGrid, remarks: Remarks, *, is_differentiated: bool
+        self, signal: Signal, grid: TimeGrid, diagnostics: Diagnostics, *, is_differentiated: bool
     ) -> OnGrid:
         """The samples. Under a derivative, the value at t = 0 is set apart as a constant."""
         if not is_differentiated:
@@ -26,7 +26,7 @@ class _Sampled(Start):
         (constant,) = grid.finite(signal.key, np.array([signal.at_zero()]))
         return OnGrid(grid.samples(signal.change()), constant=float(constant))
 
-    def follow(self, signal: VectorSignal, grid: TimeGrid, remarks: Remarks) -> Follower:
+    def follow(self, signal: VectorSignal, grid: TimeGrid, diagnostics: Diagnostics) -> Follower:
         """The samples."""
         return _Samples(signal, grid)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Remarks:
+class Diagnostics:
     """Lines of text. Nothing that computes reads them.
 
     Attributes:

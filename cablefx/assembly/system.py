@@ -112,6 +112,6 @@ class System:
         return np.reshape([load.vector for load in self.loads], (len(self.loads), self.space.owned))
 
     def signals_in(self, column: int) -> list[Signal]:
-        """Those that were merged into one of `loads`, beginning with its own."""
+        """The signals that were merged into `loads[column]`, beginning with that load's own."""
         merged = (given.signal for given in self.contributions if given.column == column)
         return list(dict.fromkeys([self.loads[column].signal, *merged]))

@@ -34,7 +34,7 @@ class Discretisation:
 
     @property
     def comm(self) -> Comm:
-        """The ranks that share it."""
+        """The ranks that share the mesh."""
         return self.space.comm
 
 
@@ -45,7 +45,7 @@ def matrix_bytes(domain: Domain, degree: int) -> float:
 
 
 def space_on(domain: Domain, degree: int) -> Space:
-    """The space, once its three matrices are known to fit in memory."""
+    """The finite element space, once its matrices are known to fit in memory."""
     what = f"the matrices of degree {degree} on {domain.cell_count:,} cells"
     needed = 3 * matrix_bytes(domain, degree)
     memory.require(domain.comm, needed, what, "Lower mesh.degree or mesh.cells.")

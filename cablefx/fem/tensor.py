@@ -35,7 +35,7 @@ class Tensor:
             yield i, j, self.entries[i][j]
 
     def key(self) -> Hashable:
-        """Equal for equal expressions."""
+        """A cache key, which is equal for tensors whose entries are equal expressions."""
         return tuple(tuple(map(profile_key, row)) for row in self.entries)
 
     def __call__(self, sites: Sites) -> Array:

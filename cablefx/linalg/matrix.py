@@ -14,7 +14,7 @@ _ORDINARY = 1e4
 
 
 class _Borrowing:
-    """Gives the vectors their own storage back. A generator would cost a small product's time."""
+    """Ends PETSc vectors' loan of NumPy arrays. A generator would cost a small product's time."""
 
     def __init__(self, vectors: tuple[PETSc.Vec, PETSc.Vec]) -> None:
         self._vectors = vectors
@@ -91,7 +91,7 @@ class Matrix:
         return unit * float(abs(squared)) ** 0.5
 
     def for_products(self) -> "Matrix":
-        """The same matrix, with a copy in sliced ELLPACK storage for faster products."""
+        """This matrix, with a copy in sliced ELLPACK storage for faster products."""
         if self.multiplier is not self.petsc:
             return self
         sliced = self.petsc.convert("sell", PETSc.Mat())
@@ -111,7 +111,7 @@ class Matrix:
             self.petsc.setDiagonal(source)
 
     def normalised(self) -> "Matrix":
-        """The same matrix, with PETSc's entries rescaled in place if they are far from 1.
+        """This matrix, with PETSc's entries rescaled in place if they are far from 1.
 
         PETSc's factorisations take a pivot below 2e-14 for zero, whatever the matrix's scale.
         """

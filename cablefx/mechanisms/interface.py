@@ -93,7 +93,7 @@ class Mechanism(ABC):
         return conductance, self.current(u, step.t) + conductance * u
 
     def frozen(self) -> Sequence[Data]:
-        """Its own dependence on space and time at typical values of u, which steps must resolve."""
+        """The current as data in space and time, at typical values of u. Steps must resolve it."""
         return ()
 
     def samples(self, unknown_keys: Array, grid: TimeGrid) -> Iterator[tuple[Array, Array]]:
@@ -112,7 +112,7 @@ class Conductance(Mechanism):
         return self.drive - self.conductance * u
 
     def slope(self, u: Array, t: float) -> Array:
-        """Minus the conductance."""
+        """The derivative of the current by u, which is minus the conductance."""
         return -self.conductance
 
     def tangent(self, step: Step) -> tuple[Array, Array]:

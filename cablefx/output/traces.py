@@ -32,7 +32,7 @@ class TraceFile:
         write_text(path, header.getvalue())
 
     def write_through(self, step: int) -> None:
-        """Append whole rows up to `step`."""
+        """Append whole rows to the traces' CSV file, up to `step`."""
         line = ",".join(["%r"] * len(self._columns)) + "\n"
         rows_at_once = 1 + _NUMBERS_AT_ONCE // len(self._columns)
         with writing(self._path), self._path.open("ab", buffering=0) as file:

@@ -25,7 +25,7 @@ class Functionals:
             self._weights[np.searchsorted(self._rows, functional.rows), column] = functional.weights
 
     def __call__(self, vectors: Array) -> Array:
-        """Their values as (vector, functional), on all ranks."""
+        """The functionals' values on `vectors`, as (vector, functional), on all ranks."""
         return summed(self._comm, vectors[:, self._rows] @ self._weights)
 
 

@@ -27,7 +27,7 @@ class Pencil:
         return combine(zip(weights.tolist(), self.matrices, strict=True), fixed)
 
     def with_total(self, total: Matrix, weights: Array) -> "Pencil":
-        """The same operator, with `total` = Σ_i weights[i] A_i in place of the stiffness matrix.
+        """A pencil of equal sum, with `total` = Σ_i weights[i] A_i for the stiffness matrix.
 
         A solve with `total` undoes a product with it, which saves that product in every step.
         """

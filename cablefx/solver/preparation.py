@@ -34,7 +34,7 @@ class DiscreteCase:
 
     @property
     def tolerance(self) -> float | None:
-        """That of the error in time, if the case has one."""
+        """The tolerance of the error in time, if the case has one."""
         return self.case.scheme.tolerance
 
     @cached_property

@@ -82,7 +82,7 @@ class Run(ABC):
         """Free PETSc's objects. This waits for all ranks, so it must not follow a failure."""
 
     def _filled_traces(self) -> list[Array]:
-        """In the order of a checkpoint."""
+        """The traces up to the current step, in the order in which a checkpoint holds them."""
         errors = [] if self.errors is None else [self.errors]
         return [trace[: self.step + 1] for trace in (*self.traces.values(), *errors)]
 

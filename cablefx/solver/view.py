@@ -41,14 +41,14 @@ class View(ABC):
 
 
 class Span(View):
-    """The coordinates are those on some `vectors`, and every rank has all of them."""
+    """A view of w as coordinates on some `vectors`. Every rank has all the coordinates."""
 
     def __init__(self, comm: Comm, vectors: Array) -> None:
         self._comm = comm
         self._vectors = vectors
 
     def expand(self, w: Array) -> Array:
-        """The combination of the vectors."""
+        """w on this rank's unknowns, from its coordinates on the spanning vectors."""
         result: Array = w @ self._vectors
         return result
 

@@ -28,7 +28,7 @@ class Trace:
     has_offset: bool
 
     def described(self) -> dict[str, object]:
-        """Its entry under `traces` in summary.json."""
+        """The trace's entry under `traces` in summary.json."""
         return {entry.name: getattr(self, entry.name) for entry in fields(Trace)}
 
 

@@ -49,7 +49,7 @@ def _for_this_process(base: Path) -> Path:
 
 
 def entry_or_draft(entry: Path) -> Path:
-    """The entry if it is whole, and otherwise a new folder to compile in."""
+    """The cache's folder for a form if it is whole, and otherwise a new one to compile in."""
     with suppress(FileNotFoundError):
         if {file.suffix for file in entry.iterdir()} >= _PARTS:
             return entry

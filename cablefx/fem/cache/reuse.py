@@ -42,7 +42,7 @@ class _Latest[T: _Shared]:
         return self._value is not None and self._value.comm.Compare(comm) in same
 
     def clear(self) -> None:
-        """Drop the value."""
+        """Forget the cached value."""
         self._key = None
         self._value = None
 

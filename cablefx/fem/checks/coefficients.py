@@ -63,7 +63,7 @@ class Coefficients:
 
     @property
     def leak(self) -> Profile:
-        """μ²."""
+        """The leak's coefficient, μ²."""
         return _squared(self.mu)
 
     def key(self) -> Hashable:

@@ -48,7 +48,7 @@ def profile_notes(
     t: float = 0.0,
     resists: bool = False,
 ) -> list[str]:
-    """The same for one function of space. If it `resists` a flow, its reciprocal counts too."""
+    """Warnings of a profile's thin features. If it `resists` a flow, its reciprocal counts too."""
     if isinstance(profile, ByRegion):
         parts: list[tuple[Array | None, object]] = list(profile.parts)
     else:
@@ -150,7 +150,7 @@ class _Cells:
         return np.array([axis[nodes] for axis in self.space.map.x.T])
 
     def volumes(self, corners: Array) -> Array:
-        """Their sizes up to a common factor, from the edges at the first corner."""
+        """The cells' sizes up to a common factor, from the edges at the first corner."""
         edges = [corners[:, :, end] - corners[:, :, 0] for end in quadrature.axis_ends(self.kind)]
         dim = len(edges)
         spanned = edges[0] if dim == 1 else np.cross(edges[0], edges[1], axis=0)

@@ -85,7 +85,7 @@ class SeparatedNorm:
         self.cross = np.reshape([space.collect(vector) for vector in cross], shape)
 
     def amplitudes(self, times: Array) -> Array:
-        """The factors a, as (time, term)."""
+        """The factor in time of each known term of the error, as (time, term)."""
         columns = [np.where(times > 0, s.values(times), s.at_zero()) for s in self._signals]
         result: Array = np.reshape(columns, (len(columns), len(times))).T * self._units
         return result

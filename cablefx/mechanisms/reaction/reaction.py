@@ -51,7 +51,7 @@ class Reaction(Mechanism):
         return self.mass @ np.broadcast_to(self.derivative(u, t), u.shape)
 
     def frozen(self) -> Sequence[Data]:
-        """F at some typical values of u."""
+        """The reaction as data in space and time, at some typical values of u."""
         return self.at_levels
 
     def samples(self, unknown_keys: Array, grid: TimeGrid) -> Iterator[tuple[Array, Array]]:

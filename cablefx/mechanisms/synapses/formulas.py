@@ -56,7 +56,7 @@ def from_expression(
 def from_function(
     key: str, function: Callable[..., object], end: float, voltages: tuple[float, float]
 ) -> ConductanceFormula:
-    """The same for a Python function, which gets one time and one voltage."""
+    """A synapse's conductance from a Python function, which gets one time and one voltage."""
     names = argument_names(function)
 
     def conductance(t: float, v: float) -> float:

@@ -96,7 +96,7 @@ def _of_formula(
 def _events(
     inputs: Inputs, key: str, given: Synapse, row: Array, files: dict[str, Array]
 ) -> EventTrain:
-    """`files` holds those that have been read, since many synapses may share one."""
+    """A synapse's train of events. `files` caches event files, which synapses may share."""
     if given.file and given.file not in files:
         from cablefx.tables.events import read_events  # Most cases need no table reader.
 

@@ -40,7 +40,7 @@ _SOLVE_ACCURACY = (1e-14, 1e-10)
 
 @dataclass(frozen=True, eq=False)
 class Engine:
-    """Ready to step.
+    """A step space and a retention of the history, set up for one run.
 
     Attributes:
         basis_solver: The method of the solves that grew a basis, in PETSc's words.

@@ -51,11 +51,11 @@ class FullSpace(StepSpace):
         self._latest: list[Array] = []
 
     def restrict(self, loads: Array) -> Array:
-        """The loads themselves."""
+        """Return the loads unchanged, since this space has all unknowns."""
         return loads
 
     def expand(self, w: Array) -> Array:
-        """The vector itself."""
+        """Return w unchanged, since it is already on all unknowns."""
         return w
 
     def right_hand_side(self, loads: Array, past: Array) -> Array:
@@ -99,7 +99,7 @@ class FullSpace(StepSpace):
         return w
 
     def respond(self, loads: Array) -> Array:
-        """One solve for each row."""
+        """The response of one step to each row of `loads`, by one sparse solve each."""
         return np.array([self.solved(load.copy()) for load in loads])
 
     def are_finite(self, w: Array) -> Array:
@@ -113,20 +113,20 @@ class FullSpace(StepSpace):
 
     @property
     def solver_name(self) -> str:
-        """As it is now: multigrid may have given way to another."""
+        """The name of the linear solver now in use, which may have replaced multigrid."""
         return self.solver.describe()
 
     @property
     def linear_solves(self) -> int:
-        """Those with the step's matrix."""
+        """How many systems have been solved with the step's matrix."""
         return self.solver.solves
 
     def vectors_held(self, history: History) -> int:
-        """Those of the history."""
+        """How many vectors on all unknowns the history keeps in memory."""
         return history.held
 
     def summary(self, history: History) -> Facts:
-        """The size of the history."""
+        """The size of the history, for summary.json."""
         return {"history_vectors": history.held}
 
     def save(self) -> Stored:

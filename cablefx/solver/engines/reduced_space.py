@@ -72,12 +72,12 @@ class ReducedSpace(Span, StepSpace):
         return responses
 
     def _apply(self, vectors: Array) -> Array:
-        """Σ_i A_i vectors[i]."""
+        """The sum of the projected matrices' products, Σ_i A_i vectors[i]."""
         result: Array = (vectors @ self._matrices).sum(axis=0)
         return result
 
     def restrict(self, loads: Array) -> Array:
-        """Their products with the basis."""
+        """Project loads onto the basis."""
         return summed(self._comm, loads @ self._basis.vectors.T)
 
     def solve(self, loads: Array, past: Array) -> Array:
@@ -88,16 +88,16 @@ class ReducedSpace(Span, StepSpace):
         return result
 
     def solve_coupled(self, coupling: Array, loads: Array) -> Array:
-        """As one dense system."""
+        """Solve the coupled first steps as one dense system."""
         return coupled.solve_dense(coupling, self._matrices, loads)
 
     def respond(self, loads: Array) -> Array:
-        """One product."""
+        """The response of one step to each load, by one dense product."""
         result: Array = loads @ self._inverse
         return result
 
     def are_finite(self, w: Array) -> Array:
-        """Every rank has all of w."""
+        """Whether the coordinates are finite. Every rank has them all, so none communicates."""
         result: Array = np.isfinite(w.sum(axis=1))
         return result
 
@@ -107,7 +107,7 @@ class ReducedSpace(Span, StepSpace):
         return 0
 
     def vectors_held(self, history: History) -> int:
-        """Those of the basis."""
+        """How many vectors on all unknowns are in memory: the size of the basis."""
         return self.history_shape.width
 
     def summary(self, history: History) -> Facts:
@@ -121,4 +121,4 @@ class ReducedSpace(Span, StepSpace):
         return Stored({"estimate": self._basis.estimate}, {"basis": stored})
 
     def close(self) -> None:
-        """PETSc holds nothing."""
+        """Free nothing, since a reduced space has no PETSc objects."""

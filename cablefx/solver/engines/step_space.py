@@ -59,7 +59,7 @@ class StepSpace(View):
 
     @abstractmethod
     def summary(self, history: History) -> Facts:
-        """For summary.json."""
+        """The entries of summary.json that describe this step space."""
 
     @abstractmethod
     def save(self) -> Stored:

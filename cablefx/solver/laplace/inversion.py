@@ -159,11 +159,11 @@ class Inversion(Run):
 
     @property
     def state_bytes(self) -> float:
-        """What identifies the mesh."""
+        """The bytes in a checkpoint of the vectors that identify the mesh."""
         return 8.0 * OTHER_SAVED_VECTORS * self.discrete.system.space.size
 
     def engine_summary(self) -> Facts:
-        """The basis and the contour."""
+        """The entries of summary.json that describe the basis and the contour."""
         inverse = self._inverse
         return {
             "start": METHOD,
@@ -178,9 +178,9 @@ class Inversion(Run):
         }
 
     def save(self) -> Stored:
-        """The traces so far."""
+        """The traces so far and the method that gave them, for a checkpoint."""
         return Stored({"engine": self.plan.engine, "time_method": METHOD}) | self._save_traces()
 
     def close(self) -> None:
-        """The solvers are gone already."""
+        """Let PETSc collect its garbage. The linear solvers were freed earlier."""
         PETSc.garbage_cleanup(self.discrete.system.space.comm)

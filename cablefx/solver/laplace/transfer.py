@@ -127,5 +127,5 @@ class Transfer:
 
     @property
     def solver_name(self) -> str:
-        """Their method, in PETSc's words."""
+        """The method of the sparse solves, in PETSc's words."""
         return next((solver.describe() for solver in self.space.solvers), "none")

@@ -240,5 +240,5 @@ class Newton:
                 raise StepTooLongError(_TOO_FAST)
 
     def close(self) -> None:
-        """Free the copy of S."""
+        """Free the copy of the step's matrix that Newton's method holds."""
         self._linear_part.petsc.destroy()

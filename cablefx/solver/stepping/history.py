@@ -16,7 +16,7 @@ from cablefx.support.state import Saved, Stored, Vectors
 
 @dataclass(frozen=True, eq=False)
 class HistoryShape:
-    """What a history is of.
+    """The name and the layout of the vectors that a history holds.
 
     Attributes:
         name: That of its dataset in a checkpoint.
@@ -96,7 +96,7 @@ class History(ABC):
         return Stored(vectors={self.shape.name: stored})
 
     def restore(self, saved: Saved) -> None:
-        """Continue after the saved step."""
+        """Restore the history from a checkpoint, to continue after the saved step."""
         self.count = saved.facts["step"] + 1
         vectors = saved.vectors(self.shape.name, self.shape.rows)
         for row in self._first:
@@ -109,7 +109,7 @@ class History(ABC):
 
     @abstractmethod
     def _store(self, vectors: Array) -> None:
-        """Take in at most `room` steps."""
+        """Add the vectors of at most `room` steps to the history."""
 
     @abstractmethod
     def _stored(self) -> tuple[int, Iterator[Array]]:
@@ -117,7 +117,7 @@ class History(ABC):
 
     @abstractmethod
     def _restore(self, vectors: Iterator[Array]) -> None:
-        """Take back what `_stored` gave."""
+        """Refill the history from the vectors that a checkpoint holds."""
 
 
 class FullHistory(History):

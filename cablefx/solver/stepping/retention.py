@@ -27,11 +27,11 @@ class Retention:
         return FullHistory(kernels, shape)
 
     def summary(self) -> Facts:
-        """For summary.json."""
+        """The entries of summary.json that say how the history is kept."""
         return {}
 
     def save(self) -> Stored:
-        """What `restored` needs."""
+        """What a checkpoint must hold to make this retention again."""
         return Stored({"block": 0})
 
 
@@ -44,7 +44,7 @@ class Compression(Retention):
 
     @staticmethod
     def of(kernels: Kernels, tail: Tail, block: int) -> "Compression":
-        """With a fit that is at hand."""
+        """The compression that uses `tail`, a sum of exponentials that is already fitted."""
         return Compression(replace(kernels, tail=tail), tail, block)
 
     @staticmethod
@@ -57,7 +57,7 @@ class Compression(Retention):
         return CompressedHistory(kernels, shape, self.block)
 
     def summary(self) -> Facts:
-        """For summary.json."""
+        """The entries of summary.json that say how the history is kept."""
         return {"exponentials": len(self.tail.nodes), "fit_error": self.tail.error}
 
     def save(self) -> Stored:

@@ -132,7 +132,7 @@ class Simulation(Run):
         }
 
     def _spiking_traces(self) -> dict[str, Array]:
-        """Those of the probes so far, if there are channels."""
+        """The probes' traces so far, in which to seek spikes. Empty without ion channels."""
         problem = self.discrete.case.problem
         names = problem.probes if problem.ion_channels() else ()
         return {name: self.traces[name][: self.step + 1] for name in names}

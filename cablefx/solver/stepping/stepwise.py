@@ -89,10 +89,10 @@ class StepwiseLoad:
         return vectors
 
     def save(self) -> Stored:
-        """The history, if there is one."""
+        """The load's history for a checkpoint, if it has one."""
         return self._history.save() if self._history else Stored()
 
     def restore(self, saved: Saved) -> None:
-        """Take the history back."""
+        """Restore the load's history from a checkpoint, if it has one."""
         if self._history:
             self._history.restore(saved)

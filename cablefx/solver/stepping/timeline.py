@@ -21,7 +21,7 @@ from cablefx.support.diagnostics import Diagnostics
 # The numbers for each step that setting up needs for a while: the weights and their fit, a
 # derivative's transforms, or the search for a signal's switches.
 _WORKING_NUMBERS = 12
-# Those for each step that a start couples: three terms' starting weights, and their combinations.
+# The arrays for each step that a start couples: the terms' starting weights, and their mixes.
 _STARTING_NUMBERS = 8
 # Those with which data that do not separate are checked, at three times in a step.
 _VARYING_NUMBERS = 60

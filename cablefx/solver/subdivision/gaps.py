@@ -74,5 +74,5 @@ class Gaps:
         return max(math.log2(ratios[errors.argmax()]), 1.0)
 
     def save(self) -> Stored:
-        """The largest values so far."""
+        """The largest gaps between the runs so far, for a checkpoint."""
         return Stored({"gaps": self._table.tolist()})

@@ -128,7 +128,7 @@ class Subdivision(Run):
         return range(output, output + 1)
 
     def values(self, step: int) -> Array:
-        """Those of the finest run, which may since have moved on."""
+        """The finest run's u at the current output. That run may since have moved on."""
         return self._field
 
     @property
@@ -190,7 +190,7 @@ class Subdivision(Run):
             return None
 
     def repeated(self) -> "Subdivision":
-        """The same attempt."""
+        """A new subdivision with the same number of substeps."""
         return self._again(self._substeps)
 
     def _again(self, substeps: int) -> "Subdivision":
@@ -202,11 +202,11 @@ class Subdivision(Run):
 
     @property
     def state_bytes(self) -> float:
-        """Those of all three runs."""
+        """The bytes that the states of all three runs take in a checkpoint."""
         return sum(run.state_bytes for run in self._levels)
 
     def engine_summary(self) -> Facts:
-        """That of the finest run, with the solves of all."""
+        """The finest run's engine summary, with the linear solves of all three runs."""
         solves = self._earlier_solves + sum(run.engine.linear_solves for run in self._levels)
         return {
             **self._levels[-1].engine_summary(),

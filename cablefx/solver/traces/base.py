@@ -35,7 +35,7 @@ class Observer(ABC):
 
     @abstractmethod
     def _observe(self, batch: Batch) -> Array:
-        """The values as (step, trace)."""
+        """The traces' values over a batch of steps, as (step, trace)."""
 
     def save(self) -> Stored:
         """The state besides the traces, which a checkpoint holds in one table."""

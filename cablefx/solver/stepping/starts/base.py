@@ -80,4 +80,4 @@ class Start(ABC):
 
     @abstractmethod
     def follow(self, signal: VectorSignal, grid: TimeGrid, diagnostics: Diagnostics) -> Follower:
-        """The same for data that do not separate."""
+        """Turn data that do not separate into one vector a step, as the run proceeds."""

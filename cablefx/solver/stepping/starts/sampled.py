@@ -20,14 +20,14 @@ class _Sampled(Start):
     def on_grid(
         self, signal: Signal, grid: TimeGrid, diagnostics: Diagnostics, *, is_differentiated: bool
     ) -> OnGrid:
-        """The samples. Under a derivative, the value at t = 0 is set apart as a constant."""
+        """Follow data that do not separate by sampling them at each step."""
         if not is_differentiated:
             return OnGrid(grid.samples(signal))
         (constant,) = grid.finite(signal.key, np.array([signal.at_zero()]))
         return OnGrid(grid.samples(signal.change()), constant=float(constant))
 
     def follow(self, signal: VectorSignal, grid: TimeGrid, diagnostics: Diagnostics) -> Follower:
-        """The samples."""
+        """Follow data that do not separate by sampling them at each step."""
         return _Samples(signal, grid)
 
 
@@ -47,7 +47,7 @@ class _Samples:
 
 
 class Uncorrected(_Sampled):
-    """The formulas as they are, but for backward Euler in the first step."""
+    """A start without corrections, but for backward Euler in the first step."""
 
     name = "none"
 
@@ -67,5 +67,5 @@ class Exponents(_Sampled):
     exponents: tuple[float, ...]
 
     def starting_weights(self, formulas: Sequence[Formula], count: int) -> Array:
-        """One for each exponent."""
+        """The starting weights of each formula, one for each exponent."""
         return np.array([starting.starting_weights(f, self.exponents, count) for f in formulas])

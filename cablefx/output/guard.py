@@ -51,8 +51,24 @@ class Guard:
             kept = from_root(self.comm, lambda: kept and _unless_repeated(kept, patterns))
         finally:
             if kept:
-                self.notes.append(f"the earlier results in this folder were moved to {kept}")
-                self.reporter.warn(self.notes)
+                self._tell(kept)
+
+    def move_aside(self, patterns: Sequence[str]) -> list[str]:
+        """Move our files that match some patterns to a numbered folder, and return the notes."""
+
+        def move() -> Path | None:
+            ours = ownership.owned(self.directory)
+            own_patterns = [pattern for pattern in patterns if Path(pattern).parts[0] in ours]
+            return _clear(self.directory, own_patterns, overwrite=False)
+
+        self.confirm()
+        if kept := from_root(self.comm, move):
+            self._tell(kept)
+        return self.notes
+
+    def _tell(self, kept: Path) -> None:
+        self.notes.append(f"the earlier results in this folder were moved to {kept}")
+        self.reporter.warn(self.notes)
 
 
 @contextmanager

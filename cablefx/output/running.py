@@ -10,6 +10,7 @@ from cablefx.model.output_settings import assumptions
 from cablefx.output.description import description, engine_line, method_lines
 from cablefx.output.fields import require_writer
 from cablefx.output.guard import guarded
+from cablefx.output.locking.folder import RUN_PATTERNS
 from cablefx.output.ordering import unknown_keys
 from cablefx.output.recorder import Recorder, file_names
 from cablefx.output.reporter import Reporter
@@ -18,6 +19,7 @@ from cablefx.output.restart.resume import (
     Earlier,
     Policy,
     find_earlier,
+    holds_another_case,
     on_stored_mesh,
     other_case,
     refuse_unsafe,
@@ -79,6 +81,9 @@ def run(case: Case, policy: Policy, reporter: Reporter, watch: Stopwatch) -> Out
         if saved:
             reporter.say(f"resuming after step {simulation.step:,}")
             watch.add_earlier(saved.facts["seconds"])
+
+        if not (policy.overwrite or saved) and holds_another_case(case, marks):
+            discrete.diagnostics.warn(guard.move_aside(RUN_PATTERNS))
 
         schedule = Schedule(case.comm, case.checkpoint, watch, earlier.save_cost)
         while True:

@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import CABLE, changed, command, commands_on, succeed, write
+from helpers import CABLE, changed, command, commands_on, probes, series, succeed, write
 
 import cablefx
 from cablefx.cli import process
@@ -119,3 +119,15 @@ def test_ranks_move_the_results_once():
     assert numbered() == ["earlier-1", "earlier-2"]
     assert contents("out/earlier-1") == first
     assert Path("out/earlier-2/fitted.toml").exists()
+
+
+def test_a_run_keeps_another_cases_results_and_replaces_its_own():
+    succeed("run", write(changed(CABLE, model={"initial": 1}), "first.toml"), "--output", "out")
+    first = probes("out")
+    second = write(changed(CABLE, model={"initial": 2}), "second.toml")
+    assert "out/earlier-1" in succeed("run", second, "--output", "out").stderr
+    assert (probes("out/earlier-1") == first).all()
+    assert len(series("out/earlier-1")) == len(series("out"))
+    succeed("run", second, "--output", "out", "--set", "model.initial=3")
+    succeed("run", "first.toml", "--output", "out", "--overwrite")
+    assert not Path("out/earlier-2").exists()

@@ -14,6 +14,13 @@ from cablefx.support.parallel import Comm, on_root
 SNAPSHOT_PATTERN = "u_" + "[0-9]" * 10 + ".h5"
 # What cablefx writes inside each of a run's folders.
 _INSIDE = {"checkpoint": ("state.h5",), "fields": ("mesh.h5", SNAPSHOT_PATTERN)}
+# The files of a finished run.
+RUN_PATTERNS = (
+    *(name for name in ownership.RUN_FILES if name not in (*_INSIDE, "fields.bp")),
+    *(f"fields/{pattern}" for pattern in _INSIDE["fields"]),
+    "fields.bp/*",
+    *ownership.PICTURES,
+)
 
 
 class BusyError(InputError):

@@ -61,6 +61,23 @@ def refuse_unsafe(case: Case, policy: Policy) -> None:
         )
 
 
+def holds_another_case(case: Case, marks: Facts) -> bool:
+    """Whether the folder has a finished run with other keys, from another case file or none.
+
+    Args:
+        marks: What the new run will record of its own case.
+    """
+    summary = from_root(case.comm, lambda: ownership.read_summary(case.directory))
+    if not summary or summary.get("status") != "done":
+        return False
+    own_files = (summary.get("case_file"), str(case.directory.resolve() / "case.toml"))
+    if case.path and marks["case_file"] in own_files:
+        return False
+    has_same_keys = any(form in summary.get("identity", ()) for form in marks["identity"])
+    sums = (summary.get("data_sums", []), marks.get("data_sums", []))
+    return not (has_same_keys and identity.have_same_data(*sums))
+
+
 def has_checkpoint(case: Case) -> bool:
     """Whether the case's output folder holds a checkpoint."""
     return from_root(case.comm, state_file(case.directory).exists)

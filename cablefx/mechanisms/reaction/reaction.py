@@ -7,7 +7,7 @@ import numpy as np
 
 from cablefx.fem.data.functions import Data
 from cablefx.fem.data.time_grid import TimeGrid
-from cablefx.linalg.matrix import Matrix
+from cablefx.linalg.matrix import Matrix, symmetrically_scaled
 from cablefx.mechanisms.interface import Mechanism
 from cablefx.support.arrays import Array
 
@@ -49,6 +49,12 @@ class Reaction(Mechanism):
     def slope(self, u: Array, t: float) -> Array:
         """The change of `current` as u rises alike at all nodes."""
         return self.mass @ np.broadcast_to(self.derivative(u, t), u.shape)
+
+    def jacobian(self, u: Array, t: float, fixed: Array) -> Matrix:
+        """A new symmetric matrix that stands for ∂`current`/∂u. Endless slopes are left out."""
+        slopes = np.nan_to_num(np.broadcast_to(self.derivative(u, t), u.shape), posinf=0, neginf=0)
+        slopes[fixed] = 0
+        return symmetrically_scaled(self.mass, slopes)
 
     def frozen(self) -> Sequence[Data]:
         """The reaction as data in space and time, at some typical values of u."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cablefx.linalg.matrix import Matrix, combine, symmetrically_scaled
+from cablefx.linalg.matrix import combine
 from cablefx.linalg.solver import LinearSolver
 from cablefx.mechanisms.reaction.reaction import Reaction
 from cablefx.support.arrays import Array
@@ -53,13 +53,6 @@ class StepEquation:
     known: Array
     rhs: Array
     diagonal: Array | None
-
-
-def reaction_slopes(reaction: Reaction, u: Array, t: float, fixed: Array) -> Matrix:
-    """Stands for M diag(∂F/∂u), but is symmetric. A slope that is not finite is left out."""
-    slopes = np.nan_to_num(np.broadcast_to(reaction.derivative(u, t), u.shape), posinf=0, neginf=0)
-    slopes[fixed] = 0
-    return symmetrically_scaled(reaction.mass, slopes)
 
 
 class Newton:
@@ -204,7 +197,7 @@ class Newton:
         return correction
 
     def _renew(self, equation: StepEquation, w: Array) -> None:
-        slopes = reaction_slopes(self._reaction, equation.known + w, equation.t, self._fixed)
+        slopes = self._reaction.jacobian(equation.known + w, equation.t, self._fixed)
         jacobian = combine([(1.0, self._linear_part), (-self._factor, slopes)], self._fixed)
         if equation.diagonal is not None:
             jacobian.set_diagonal(jacobian.diagonal() + equation.diagonal)

@@ -8,12 +8,7 @@ import numpy as np
 
 from cablefx.linalg.matrix import Matrix
 from cablefx.mechanisms.reaction.reaction import Reaction
-from cablefx.solver.nonlinear.newton import (
-    ROUNDING,
-    SHORTER_STEPS,
-    StepTooLongError,
-    reaction_slopes,
-)
+from cablefx.solver.nonlinear.newton import ROUNDING, SHORTER_STEPS, StepTooLongError
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
 from cablefx.support.parallel import largest
@@ -46,7 +41,7 @@ def open_with_reaction(
     for iteration in range(_MOST_ITERATIONS):
         u = known + w
         linearised = reaction if iteration else falling
-        slopes = reaction_slopes(linearised, u.mean(axis=0), float(times.mean()), fixed)
+        slopes = linearised.jacobian(u.mean(axis=0), float(times.mean()), fixed)
         remainders = [
             reaction.current(row, t) - slopes @ change
             for row, change, t in zip(u, w, times.tolist(), strict=True)

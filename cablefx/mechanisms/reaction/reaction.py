@@ -1,6 +1,6 @@
 """A reaction as a mechanism."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,15 +9,20 @@ from cablefx.fem.data.functions import Data
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.linalg.matrix import Matrix, symmetrically_scaled
 from cablefx.mechanisms.interface import Mechanism
+from cablefx.mechanisms.reaction.poles import Nodal, PoleSearch, halved
 from cablefx.support.arrays import Array
-
-# From u at this rank's unknowns and the time, to a value at each.
-type Nodal = Callable[[Array, float], Array]
+from cablefx.support.parallel import Comm, anywhere, largest
 
 # To know a function again, it is sampled at so many times, for values of u of each of these sizes.
 _MOMENTS = 16
 _SIZES = (0.01, 1.0, 10.0, 100.0)
 _GOLDEN = 0.381966  # A place within an interval that avoids round times.
+# A move is searched for zeros of F in pieces of at most this share of the largest |u|.
+_PIECE = 1 / 32
+# A node this share of the largest |u| from a zero of F is at that zero.
+_AT_A_ZERO = 1e-6
+# An undershoot is told of from this share of the data's range.
+_NOTICEABLE = 0.02
 
 
 @dataclass(eq=False)
@@ -31,6 +36,8 @@ class Reaction(Mechanism):
         value, derivative: F and ∂F/∂u at the nodes. They may return values that are not finite.
         rest: The value around which F is sampled.
         at_levels: F as data in space and time, for some typical values of u.
+        poles: The search for poles, if F may have any.
+        bounds: The least and the greatest u that all data but F allow. Sources make them endless.
     """
 
     value: Nodal
@@ -40,7 +47,15 @@ class Reaction(Mechanism):
     rows: Array
     rest: float
     at_levels: Sequence[Data]
+    poles: PoleSearch | None = None
+    bounds: tuple[float, float] = (-np.inf, np.inf)
     key = "model.reaction"
+
+    @property
+    def comm(self) -> Comm:
+        """The ranks that share the nodes."""
+        comm: Comm = self.mass.petsc.comm.tompi4py()
+        return comm
 
     def current(self, u: Array, t: float) -> Array:
         """∫ F v for each shape function v, with F interpolated between the nodes."""
@@ -56,13 +71,80 @@ class Reaction(Mechanism):
         slopes[fixed] = 0
         return symmetrically_scaled(self.mass, slopes)
 
+    def pole_between(self, before: Array, after: Array, t: float) -> float | None:
+        """u at a pole of F that some node passes between two fields. All ranks ask together."""
+        return self.any_of(self.poles(before, after, t)) if self.poles else None
+
+    def equilibrium_between(self, before: Array, after: Array, t: float) -> float | None:
+        """u at an unstable zero of F that some node passes. All ranks ask together.
+
+        F alone cannot carry u there, but diffusion, the leak and the data can.
+        """
+        return self.any_of(self.unstable_zeros(before, after, t))
+
+    @np.errstate(all="ignore")
+    def unstable_zeros(self, before: Array, after: Array, t: float) -> Array:
+        """For each node, a zero that it passes and that F drives u away from; or NaN."""
+        move = after - before
+        size = max(largest(self.comm, before), largest(self.comm, after))
+        near = np.full(len(move), np.nan)
+        if not 0 < size < np.inf:
+            return near
+        pieces = int(largest(self.comm, move) / (_PIECE * size)) + 1
+        opposed = np.where(self.value(before, t) * move < 0, before, np.nan)
+        far = near
+        for k in range(1, pieces + 1):
+            u = before + move * (k / pieces)
+            push = self.value(u, t) * move
+            is_first = np.isnan(near) & ~np.isnan(opposed) & (push > 0)
+            near, far = np.where(is_first, opposed, near), np.where(is_first, u, far)
+            opposed = np.where(push < 0, u, opposed)
+        passes = ~np.isnan(near) & (abs(move) > _AT_A_ZERO * size)
+        if not passes.any():
+            return np.full(len(move), np.nan)
+        near, far = np.where(passes, near, before), np.where(passes, far, before)
+        zeros = halved(lambda u: self.value(u, t) * move < 0, near, far)
+        passes &= np.minimum(abs(zeros - before), abs(zeros - after)) > _AT_A_ZERO * size
+        return np.where(passes, np.where(abs(zeros) < _AT_A_ZERO**2 * size, 0, zeros), np.nan)
+
+    def any_of(self, found: Array) -> float | None:
+        """The greatest of all ranks' values that is not NaN, if there is one."""
+        greatest = max(self.comm.allgather(float(np.fmax.reduce(found, initial=-np.inf))))
+        return greatest if greatest > -np.inf else None
+
+    @np.errstate(all="ignore")
+    def undershoot(self, u: Array, t: float) -> str | None:
+        """A sentence, if F drives u on beyond a bound that the exact solution keeps.
+
+        All ranks ask together.
+        """
+        finite = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
+        width = self.bounds[1] - self.bounds[0]
+        margin = _NOTICEABLE * (width if 0 < width < np.inf else max(finite, default=0) or 1)
+        for bound, outward, word in zip(self.bounds, (-1, 1), ("under", "over"), strict=True):
+            if not np.isfinite(bound):
+                continue
+            is_driven = (outward * (u - bound) > margin) & (outward * self.value(u, t) > 0)
+            if (extreme := self.any_of(np.where(is_driven, outward * u, np.nan))) is None:
+                continue
+            # A level at which F never points outward bounds the solution, by comparison.
+            for level in np.linspace(bound, outward * extreme - outward * margin, _MOMENTS):
+                pushes = (self.value(np.full(len(u), level), s) for s in _moments(t))
+                if not anywhere(self.comm, any((~(outward * f <= 0)).any() for f in pushes)):
+                    return (
+                        f"u reaches {outward * extreme:.3g}, though the exact solution cannot pass "
+                        f"{level:.3g}: the mesh {word}shoots at a front that it does not resolve, "
+                        f"and {self.key} makes that grow; refine the mesh"
+                    )
+        return None
+
     def frozen(self) -> Sequence[Data]:
         """The reaction as data in space and time, at some typical values of u."""
         return self.at_levels
 
     def samples(self, unknown_keys: Array, grid: TimeGrid) -> Iterator[tuple[Array, Array]]:
         """F at several times, for values of u of each size."""
-        times = (np.arange(_MOMENTS) + _GOLDEN) * grid.end / _MOMENTS
+        times = _moments(grid.end)
         for size in _SIZES:
             # Not from U⁰, whose rounding differs between numbers of ranks.
             values = [
@@ -72,3 +154,7 @@ class Reaction(Mechanism):
                 for k, t in enumerate(times)
             ]
             yield np.concatenate(values), np.tile(unknown_keys, _MOMENTS)
+
+
+def _moments(end: float) -> Array:
+    return (np.arange(_MOMENTS) + _GOLDEN) * end / _MOMENTS

@@ -22,7 +22,14 @@ from cablefx.fem.data.functions import (
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.space import Space
 from cablefx.mechanisms.reaction.function import KEY, ReactionFunction
-from cablefx.mechanisms.reaction.reaction import Nodal, Reaction
+from cablefx.mechanisms.reaction.poles import (
+    Nodal,
+    PoleSearch,
+    SampledPoles,
+    divisors,
+    poles_of_divisors,
+)
+from cablefx.mechanisms.reaction.reaction import Reaction
 from cablefx.model.reaction import parse_reaction
 from cablefx.support.arrays import Array
 from cablefx.support.errors import at
@@ -70,9 +77,16 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
 
         value: Nodal = of_function
         slope: Nodal = partial(_difference_quotient, value)
+        poles: PoleSearch | None = SampledPoles(function, x, function.arguments == "u")
         frozen = [data for level in levels for data in _frozen_function(inputs, function, level)]
     elif formulas := [formula for formula in _formulas(inputs) if formula.of_u != ZERO]:
         value, slope = _at_nodes(space, formulas)
+        below = [
+            at_places(divisor, _places(space, formula))
+            for formula in formulas
+            for divisor in dict.fromkeys(divisors(formula.of_u))
+        ]
+        poles = partial(poles_of_divisors, value, below) if below else None
         inputs.diagnostics.warn(_jump_notes(inputs, formulas, value, u + _GENERIC_CHANGE))
         frozen = [
             _within(f.labels, inputs.read.separated(KEY, substituted(f.of_u, number(level))))
@@ -86,7 +100,7 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
     for data in frozen:
         inputs.resolved(data)
     is_caputo = inputs.problem.is_caputo
-    yield Reaction(value, slope, inputs.plain_mass, is_caputo, rows, inputs.rest, frozen)
+    yield Reaction(value, slope, inputs.plain_mass, is_caputo, rows, inputs.rest, frozen, poles)
 
 
 def _frozen_function(inputs: Inputs, function: ReactionFunction, level: float) -> Iterator[Data]:

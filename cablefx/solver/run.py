@@ -5,8 +5,15 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cablefx.fem.data.time_grid import TimeGrid
+from cablefx.fem.norms.l2 import error_norm
 from cablefx.solver.engines.plan import Plan
+from cablefx.solver.known import KnownPart
 from cablefx.solver.preparation import DiscreteCase
+from cablefx.solver.stepping.stepper import Batch, Response
+from cablefx.solver.traces.base import Observer
+from cablefx.solver.traces.errors import L2_ERROR, Errors
+from cablefx.solver.traces.readings import Readings
+from cablefx.solver.view import View
 from cablefx.support.arrays import Array
 from cablefx.support.state import Facts, Saved, Stored, Vectors
 
@@ -80,6 +87,26 @@ class Run(ABC):
     @abstractmethod
     def close(self) -> None:
         """Free PETSc's objects. This waits for all ranks, so it must not follow a failure."""
+
+    def _observe(self, view: View, known: KnownPart) -> None:
+        """Set up the traces of a run that computes the clamps' currents itself, for `_record`."""
+        system = self.discrete.system
+        self._observers: list[Observer] = [Readings(system, self.grid, view, known)]
+        self._currents = np.zeros((len(system.clamps), self.grid.steps + 1))
+        currents = dict(zip(system.clamps, self._currents, strict=True))
+        self.traces = self._observers[0].traces | currents
+        self.errors = None
+        if system.exact is not None:
+            errors = Errors(error_norm(system.space, system.exact), self.grid, view, known)
+            self._observers.append(errors)
+            self.errors = errors.traces[L2_ERROR]
+
+    def _record(self, steps: range, w: Array, currents: Array) -> None:
+        """Fill in the traces at some outputs, from a row of w and of the currents for each."""
+        self._currents[:, steps.start : steps.stop] = currents.T
+        batch = Batch(steps, Response(w, w[:, :0]), np.zeros(0, int), Response(w[:0], w[:0]))
+        for observer in self._observers:
+            self._require_finite(steps, observer.record(batch), observer.culprit)
 
     def _filled_traces(self) -> list[Array]:
         """The traces up to the current step, in the order in which a checkpoint holds them."""

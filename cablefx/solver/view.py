@@ -40,6 +40,21 @@ class View(ABC):
         return errors
 
 
+class Unknowns(View):
+    """A view of w as the values at this rank's own unknowns."""
+
+    def __init__(self, comm: Comm) -> None:
+        self._comm = comm
+
+    def expand(self, w: Array) -> Array:
+        """The vector itself."""
+        return w
+
+    def gauge(self, functionals: Sequence[Functional]) -> Gauge:
+        """Each call reads the few unknowns that matter, and sums over the ranks."""
+        return Functionals(self._comm, functionals)
+
+
 class Span(View):
     """A view of w as coordinates on some `vectors`. Every rank has all the coordinates."""
 

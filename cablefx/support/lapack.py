@@ -37,6 +37,11 @@ dgemm = _wrappers("blas").dgemm
 dtbtrs = _lapack.dtbtrs
 
 
+def add_product(target: Array, left: Array, right: Array) -> None:
+    """Do target += left @ right with no temporary. `target` must be contiguous."""
+    dgemm(1.0, right.T, left.T, 1.0, target.T, overwrite_c=True)
+
+
 def pivot_order(matrix: Array) -> Array:
     """Return the indices of a matrix's columns in the order that a pivoted QR chooses them."""
     *_, workspace, _ = _lapack.dgeqp3(matrix, lwork=-1)

@@ -1,20 +1,16 @@
 """Steps on all the unknowns, with one sparse solve each."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from petsc4py import PETSc
 
-from cablefx.fem.functional import Functional
 from cablefx.linalg import coupled
 from cablefx.linalg.matrix import Matrix
 from cablefx.linalg.solver import LinearSolver
 from cablefx.solver.engines.step_space import StepSpace
-from cablefx.solver.known import Functionals
 from cablefx.solver.pencil import Pencil
 from cablefx.solver.stepping.history import History, HistoryShape
 from cablefx.solver.stepping.kernels import Kernels
-from cablefx.solver.view import Gauge
+from cablefx.solver.view import Unknowns
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed
 from cablefx.support.state import Facts, Stored
@@ -26,7 +22,7 @@ _FEW_COUPLED_STEPS = 2
 _TELLING_LAGS = 8
 
 
-class FullSpace(StepSpace):
+class FullSpace(Unknowns, StepSpace):
     """The finite-element space, with a `solver` for the step's matrix S = Σ_i (ω_0 of D_i) A_i."""
 
     stride = 1
@@ -35,6 +31,7 @@ class FullSpace(StepSpace):
     def __init__(
         self, pencil: Pencil, kernels: Kernels, fixed: Array, solver: LinearSolver
     ) -> None:
+        super().__init__(solver.comm)
         width = int(solver.matrix.petsc.getLocalSize()[0])
         self.history_shape = HistoryShape("history", width, np.arange(width))
         self.mix = pencil.mix
@@ -53,10 +50,6 @@ class FullSpace(StepSpace):
     def restrict(self, loads: Array) -> Array:
         """Return the loads unchanged, since this space has all unknowns."""
         return loads
-
-    def expand(self, w: Array) -> Array:
-        """Return w unchanged, since it is already on all unknowns."""
-        return w
 
     def right_hand_side(self, loads: Array, past: Array) -> Array:
         """load - Σ_i A_i past[i], but for an A_i that is S itself. This uses up `loads`."""
@@ -106,10 +99,6 @@ class FullSpace(StepSpace):
         """A sum is finite only if all its terms are."""
         result: Array = np.isfinite(summed(self.solver.comm, w.sum(axis=1)))
         return result
-
-    def gauge(self, functionals: Sequence[Functional]) -> Gauge:
-        """Each call reads the few unknowns that matter, and sums over the ranks."""
-        return Functionals(self.solver.comm, functionals)
 
     @property
     def solver_name(self) -> str:

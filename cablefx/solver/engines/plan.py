@@ -47,21 +47,8 @@ class Plan:
 
 def choose(system: System, timeline: Timeline, asked: EngineName | None) -> Plan:
     """The engine that was `asked` for, if it can serve; or else the fastest that can."""
-    if asked == "reduced" and system.varying:
-        raise InputError(
-            f'solver.engine: "reduced" needs separable data, and {system.varying[0].key} is not a '
-            'short sum of (function of t) × (function of space). Use "auto" or "compressed".'
-        )
-    if asked == "reduced" and system.mechanisms:
-        raise InputError(
-            f'solver.engine: "reduced" needs a linear problem, and {system.mechanisms[0].key} '
-            'depends on the solution. Use "auto" or "compressed".'
-        )
-    if asked == "reduced" and not system.is_symmetric:
-        raise InputError(
-            'solver.engine: "reduced" needs symmetric matrices, and one of this problem\'s is not. '
-            'Use "auto" or "compressed".'
-        )
+    if asked == "reduced":
+        require_reducible(system)
     if asked:
         return plan_for(system, timeline, asked, "as asked")
     obstacle = needs_stepping(system) or _against_a_basis(system, timeline.grid.steps)
@@ -71,6 +58,22 @@ def choose(system: System, timeline: Timeline, asked: EngineName | None) -> Plan
     engine = on_all_unknowns(timeline)
     history = "the history is short" if engine == "direct" else "the history is long"
     return plan_for(system, timeline, engine, " and ".join(filter(None, [history, obstacle])))
+
+
+def require_reducible(system: System) -> None:
+    """Refuse the engine `reduced` for a system that no basis can serve."""
+    if system.varying:
+        need = (
+            f"separable data, and {system.varying[0].key} is not a short sum of (function of t) × "
+            "(function of space)"
+        )
+    elif system.mechanisms:
+        need = f"a linear problem, and {system.mechanisms[0].key} depends on the solution"
+    elif not system.is_symmetric:
+        need = "symmetric matrices, and one of this problem's is not"
+    else:
+        return
+    raise InputError(f'solver.engine: "reduced" needs {need}. Use "auto" or "compressed".')
 
 
 def needs_stepping(system: System) -> str | None:
@@ -125,7 +128,7 @@ def plan_for(system: System, timeline: Timeline, engine: EngineName, reason: str
     copies = (_matrix_count(system) - 1) * (engine == "compressed")
     copies += _REACTION_MATRICES * bool(system.reaction)
     needed = (
-        _run_bytes(system, vectors, solves)
+        run_bytes(system, vectors, solves)
         + copies * matrix_bytes(space.domain, space.degree)
         + timeline_bytes(system, timeline.grid, timeline.start)
         + timeline.foreseen.nbytes * space.comm.size
@@ -139,14 +142,15 @@ def plan_for(system: System, timeline: Timeline, engine: EngineName, reason: str
 
 def basis_run_bytes(system: System, solvers: int) -> float:
     """The memory of a run that grows a basis with several `solvers`, without its data in time."""
-    return _run_bytes(system, TYPICAL_BASIS, TYPICAL_BASIS, solvers)
+    return run_bytes(system, TYPICAL_BASIS, TYPICAL_BASIS, solvers)
 
 
 def _matrix_count(system: System) -> int:
     return len({term.matrix for term in system.terms})
 
 
-def _run_bytes(system: System, vectors: int, solves: int, solvers: int = 1) -> float:
+def run_bytes(system: System, vectors: int, solves: int, solvers: int = 1) -> float:
+    """The memory of a run that holds so many `vectors` and `solvers`, without its data in time."""
     space = system.space
     matrices = _matrix_count(system) + solvers
     return (

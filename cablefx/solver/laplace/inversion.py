@@ -4,7 +4,6 @@ import numpy as np
 from petsc4py import PETSc
 
 from cablefx.assembly.system import System
-from cablefx.fem.norms.l2 import error_norm
 from cablefx.solver.engines.kept import KeptBases
 from cablefx.solver.engines.plan import MOST_BASIS_VECTORS, TYPICAL_BASIS, Plan, basis_run_bytes
 from cablefx.solver.known import KnownPart
@@ -12,10 +11,6 @@ from cablefx.solver.laplace.accuracy import Inverse, invert
 from cablefx.solver.laplace.transfer import Transfer
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import OTHER_SAVED_VECTORS, Run
-from cablefx.solver.stepping.stepper import Batch, Response
-from cablefx.solver.traces.base import Observer
-from cablefx.solver.traces.errors import L2_ERROR, Errors
-from cablefx.solver.traces.readings import Readings
 from cablefx.solver.view import Span
 from cablefx.support import memory
 from cablefx.support.arrays import Array
@@ -74,17 +69,7 @@ class Inversion(Run):
         self._inverse = self._inverted(tolerance, capacity, kept)
         self._span = Span(system.space.comm, self._transfer.space.vectors)
 
-        self._observers: list[Observer] = [Readings(system, grid, self._span, self._known)]
-        self._currents = np.zeros((len(system.clamps), grid.steps + 1))
-        self.traces = self._observers[0].traces | dict(
-            zip(system.clamps, self._currents, strict=True)
-        )
-        self.errors = None
-        if system.exact is not None:
-            errors = Errors(error_norm(system.space, system.exact), grid, self._span, self._known)
-            self._observers.append(errors)
-            self.errors = errors.traces[L2_ERROR]
-
+        self._observe(self._span, self._known)
         self._step = -1
         self._latest = np.zeros((0, self._transfer.space.size))
         self._chunks = self._inverse.drive.chunks() if self._inverse else iter(())
@@ -141,14 +126,12 @@ class Inversion(Run):
         features = self._next_features(min(first, limit) if is_slow else limit)
         steps = range(first, self._step + 1)
         self._latest = features
+        currents = np.zeros((len(steps), len(self._currents)))
         if self._inverse:
             self._latest = features @ self._inverse.of_basis
-            self._currents[:, first : steps.stop] = (features @ self._inverse.of_currents).T
+            currents = features @ self._inverse.of_currents
         self._require_finite(steps, np.isfinite(self._latest.sum(axis=1)), "the solution")
-        response = Response(self._latest, features[:, :0])
-        batch = Batch(steps, response, np.zeros(0, int), Response(self._latest[:0], features[:0]))
-        for observer in self._observers:
-            self._require_finite(steps, observer.record(batch), observer.culprit)
+        self._record(steps, self._latest, currents)
         return steps
 
     def values(self, step: int) -> Array:

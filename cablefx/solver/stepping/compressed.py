@@ -8,7 +8,7 @@ import numpy as np
 from cablefx.solver.stepping.history import History, HistoryShape
 from cablefx.solver.stepping.kernels import Kernels
 from cablefx.support.arrays import Array
-from cablefx.support.lapack import dgemm
+from cablefx.support.lapack import add_product
 
 # 480 kB, which stays in a core's second-level cache between the two products of a sweep.
 _NUMBERS_PER_TILE = 60_000
@@ -82,7 +82,7 @@ class CompressedHistory(History):
         total = self._from_tiles[done : done + steps]
         if done and self.width:
             weights = self._within[done : done + steps, :, :done].reshape(-1, done)
-            _add_product(total.reshape(-1, self.width), weights, self._current[:done])
+            add_product(total.reshape(-1, self.width), weights, self._current[:done])
         return total.swapaxes(0, 1)
 
     def _store(self, vectors: Array) -> None:
@@ -99,7 +99,7 @@ class CompressedHistory(History):
                 previous = tile[self._sum_count :]
                 if self._sum_count:
                     sums *= self._decay
-                    _add_product(sums, self._absorb, previous)
+                    add_product(sums, self._absorb, previous)
                 previous[:] = self._current[:, columns]
             np.matmul(self._serve, tile, out=from_tiles[:, columns])
 
@@ -117,8 +117,3 @@ class CompressedHistory(History):
         for step in self._current[: self._done]:
             step[:] = next(vectors)
         self._sweep(advance=False)
-
-
-def _add_product(target: Array, left: Array, right: Array) -> None:
-    """target += left @ right with no temporary. `target` must be contiguous."""
-    dgemm(1.0, right.T, left.T, 1.0, target.T, overwrite_c=True)

@@ -18,7 +18,6 @@ from cablefx.solver.stepping.forcing import Forcing
 from cablefx.solver.stepping.local import LocalSteps
 from cablefx.solver.stepping.stepper import Stepper
 from cablefx.solver.stepping.stepwise import StepwiseLoad
-from cablefx.solver.traces.base import Observer
 from cablefx.solver.traces.currents import ClampCurrents
 from cablefx.solver.traces.errors import L2_ERROR, Errors
 from cablefx.solver.traces.readings import Readings
@@ -62,7 +61,7 @@ class Simulation(Run):
         self._stepper = Stepper(timeline, step_space, self._history, forcing, self._local)
         self._latest = np.zeros((0, step_space.history_shape.width))
 
-        self._observers: list[Observer] = []
+        self._observers = []
         if system.readings:
             self._observers.append(Readings(system, self.grid, step_space, self._known))
         if system.clamps:

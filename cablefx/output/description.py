@@ -39,6 +39,9 @@ def method_lines(simulation: Run) -> list[str]:
     facts = simulation.engine_summary()
     if "contour_nodes" in facts:
         return [f"method: the transform, at {facts['contour_nodes']} points of a contour"]
+    if "attempts" in facts:
+        again = "" if facts["attempts"] == 1 else f"; attempt {facts['attempts']}, with finer ones"
+        return [f"method: variable steps, as {facts['time_method_reason']}{again}"]
     if "substeps" in facts:
         return [
             f"method: subdivision, as {facts['time_method_reason']}; trying "

@@ -1,5 +1,6 @@
 """Which kind of run solves a case."""
 
+from cablefx.assembly.system import System
 from cablefx.solver.engines.independence import independent_loads
 from cablefx.solver.engines.kept import KeptBases
 from cablefx.solver.engines.plan import needs_stepping
@@ -40,21 +41,32 @@ def start(discrete: DiscreteCase, saved: Saved | None = None, kept: KeptBases | 
     tolerance = discrete.tolerance
     if tolerance is None:
         return Simulation(discrete, saved, kept)
-    # A run without a tolerance need not wait for these to load.
+    # A run without a tolerance need not wait for the other ways to load.
     from cablefx.solver.laplace.inversion import Inversion, TooManyVectorsError
-    from cablefx.solver.subdivision.runs import Subdivision
 
-    if saved and (reason := saved.facts.get("time_method_reason")):
-        return Subdivision(discrete, tolerance, reason, saved)
     reason = against_the_transform(discrete)
     if (engine := discrete.case.settings.engine) not in ("auto", "reduced"):
         reason = f'solver.engine is "{engine}"'
+    reason = saved.facts.get("time_method_reason", reason) if saved else reason
     if reason is None:
         try:
             return Inversion(discrete, tolerance, saved, kept)
         except TooManyVectorsError as error:
             reason = str(error)
-    return Subdivision(discrete, tolerance, reason)
+            saved = None
+    # Earlier releases subdivided every case, and their checkpoints go on in that way.
+    if has_states(discrete.system) or (saved and "substeps" in saved.facts):
+        from cablefx.solver.subdivision.runs import Subdivision
+
+        return Subdivision(discrete, tolerance, reason, saved)
+    from cablefx.solver.adaptive.runs import VariableSteps
+
+    return VariableSteps(discrete, tolerance, reason, saved)
+
+
+def has_states(system: System) -> bool:
+    """Whether a mechanism has states of its own, which variable steps cannot follow."""
+    return any(mechanism.state_count for mechanism in system.mechanisms)
 
 
 def completed(run: Run) -> Run:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from cablefx.assembly import advice
+from cablefx.assembly.bounds import data_bounds
 from cablefx.assembly.system import System
 from cablefx.fem import projection
 from cablefx.fem.boundary import BoundaryPart, partition
@@ -87,6 +88,8 @@ def assemble(problem: Equation, space: Space, end: float, diagnostics: Diagnosti
         mechanisms=mechanisms,
         settled=inputs.settled if mechanisms else np.zeros(0),
     )
+    if system.reaction and not problem.initial_charges:
+        system.reaction.bounds = data_bounds(system, end)
     diagnostics.warn(advice.cautions(system, parts, read.variables_used, end))
     return Assembled(system, inputs, discretisation.measure)
 

@@ -25,9 +25,11 @@ _EARLY, _LATE = 6, 12
 _PIECES_OF_A_RANGE = 64
 
 
-def halved(is_near_side: Callable[[Array], Array], near: Array, far: Array) -> Array:
+def halved(
+    is_near_side: Callable[[Array], Array], near: Array, far: Array, rounds: int = 1
+) -> Array:
     """Bisect each interval from `near` to `far`, for the last value that is on the near side."""
-    for _ in range(_HALVINGS):
+    for _ in range(rounds * _HALVINGS):
         middle = (near + far) / 2
         is_near = is_near_side(middle)
         near, far = np.where(is_near, middle, near), np.where(is_near, far, middle)

@@ -9,6 +9,7 @@ from cablefx.fem.data.functions import Data
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.linalg.matrix import Matrix, symmetrically_scaled
 from cablefx.mechanisms.interface import Mechanism
+from cablefx.mechanisms.reaction.cellwise import CellIntegrals
 from cablefx.mechanisms.reaction.poles import Nodal, PoleSearch, halved
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import Comm, anywhere, largest
@@ -23,6 +24,8 @@ _PIECE = 1 / 32
 _AT_A_ZERO = 1e-6
 # An undershoot is told of from this share of the data's range.
 _NOTICEABLE = 0.02
+# The mesh is blamed only if u there differs from its neighbours by this share of the excess.
+_ROUGH = 1e-3
 
 
 @dataclass(eq=False)
@@ -37,6 +40,8 @@ class Reaction(Mechanism):
         rest: The value around which F is sampled.
         at_levels: F as data in space and time, for some typical values of u.
         poles: The search for poles, if F may have any.
+        cells: The integrals that replace `mass` @ F, if F jumps in space.
+        edges_passed: The edge of the domain of F that each node is beyond, or NaN.
         bounds: The least and the greatest u that all data but F allow. Sources make them endless.
     """
 
@@ -47,7 +52,9 @@ class Reaction(Mechanism):
     rows: Array
     rest: float
     at_levels: Sequence[Data]
-    poles: PoleSearch | None = None
+    poles: PoleSearch | None
+    cells: CellIntegrals | None
+    edges_passed: Nodal
     bounds: tuple[float, float] = (-np.inf, np.inf)
     key = "model.reaction"
 
@@ -58,18 +65,25 @@ class Reaction(Mechanism):
         return comm
 
     def current(self, u: Array, t: float) -> Array:
-        """∫ F v for each shape function v, with F interpolated between the nodes."""
+        """∫ F v for each shape function v, with a smooth F interpolated between the nodes."""
+        if self.cells:
+            return self.cells.current(u, t)
         return self.mass @ np.broadcast_to(self.value(u, t), u.shape)
 
     def slope(self, u: Array, t: float) -> Array:
         """The change of `current` as u rises alike at all nodes."""
         return self.mass @ np.broadcast_to(self.derivative(u, t), u.shape)
 
-    def jacobian(self, u: Array, t: float, fixed: Array) -> Matrix:
-        """A new symmetric matrix that stands for ∂`current`/∂u. Endless slopes are left out."""
+    def jacobian(self, u: Array, t: float, fixed: Array, most: float = np.inf) -> Matrix:
+        """A new symmetric matrix that stands for ∂`current`/∂u. Endless slopes are left out.
+
+        Slopes above `most` count as that.
+        """
+        if self.cells:
+            return self.cells.jacobian(u, t, fixed, most, self.mass)
         slopes = np.nan_to_num(np.broadcast_to(self.derivative(u, t), u.shape), posinf=0, neginf=0)
         slopes[fixed] = 0
-        return symmetrically_scaled(self.mass, slopes)
+        return symmetrically_scaled(self.mass, slopes.clip(max=most))
 
     def pole_between(self, before: Array, after: Array, t: float) -> float | None:
         """u at a pole of F that some node passes between two fields. All ranks ask together."""
@@ -99,12 +113,20 @@ class Reaction(Mechanism):
             is_first = np.isnan(near) & ~np.isnan(opposed) & (push > 0)
             near, far = np.where(is_first, opposed, near), np.where(is_first, u, far)
             opposed = np.where(push < 0, u, opposed)
-        passes = ~np.isnan(near) & (abs(move) > _AT_A_ZERO * size)
-        if not passes.any():
-            return np.full(len(move), np.nan)
-        near, far = np.where(passes, near, before), np.where(passes, far, before)
-        zeros = halved(lambda u: self.value(u, t) * move < 0, near, far)
-        passes &= np.minimum(abs(zeros - before), abs(zeros - after)) > _AT_A_ZERO * size
+        zeros = np.full(len(move), np.nan)
+        is_moving = abs(move) > _AT_A_ZERO * size
+        # F may also only touch 0, as -u² does, and drive u on beyond.
+        turns = is_moving & (self.derivative(before, t) < 0) & (self.derivative(after, t) > 0)
+        if (turns := turns & (push > 0)).any():
+            least = halved(lambda u: self.derivative(u, t) < 0, before, after)
+            touches = abs(self.value(least, t) * move) < _AT_A_ZERO * push
+            zeros = np.where(turns & touches, least, zeros)
+        if (passes := is_moving & ~np.isnan(near)).any():
+            near, far = np.where(passes, near, before), np.where(passes, far, before)
+            zeros = np.where(
+                passes, halved(lambda u: self.value(u, t) * move < 0, near, far), zeros
+            )
+        passes = np.minimum(abs(zeros - before), abs(zeros - after)) > _AT_A_ZERO * size
         return np.where(passes, np.where(abs(zeros) < _AT_A_ZERO**2 * size, 0, zeros), np.nan)
 
     def any_of(self, found: Array) -> float | None:
@@ -118,6 +140,7 @@ class Reaction(Mechanism):
 
         All ranks ask together.
         """
+        roughness = abs(self.mass @ u - u * (self.mass @ np.ones(len(u)))) / self.mass.diagonal()
         finite = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
         width = self.bounds[1] - self.bounds[0]
         margin = _NOTICEABLE * (width if 0 < width < np.inf else max(finite, default=0) or 1)
@@ -125,6 +148,7 @@ class Reaction(Mechanism):
             if not np.isfinite(bound):
                 continue
             is_driven = (outward * (u - bound) > margin) & (outward * self.value(u, t) > 0)
+            is_driven &= roughness > _ROUGH * abs(u - bound)
             if (extreme := self.any_of(np.where(is_driven, outward * u, np.nan))) is None:
                 continue
             # A level at which F never points outward bounds the solution, by comparison.

@@ -1,6 +1,6 @@
 """`model.reaction` at the nodes, with its slope; and the parts of it that are ordinary sources."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,6 +21,8 @@ from cablefx.fem.data.functions import (
 )
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.space import Space
+from cablefx.mechanisms.reaction.cellwise import CellIntegrals, has_jump_in_space, jumps_in_space
+from cablefx.mechanisms.reaction.edges import Continued
 from cablefx.mechanisms.reaction.function import KEY, ReactionFunction
 from cablefx.mechanisms.reaction.poles import (
     Nodal,
@@ -46,6 +48,8 @@ _JUMP = 1e-5
 _MOST_SWITCHES = 20
 # Added to the initial value, this gives a u at which no ordinary formula is special.
 _GENERIC_CHANGE = 0.3719
+# A function is searched for jumps in space at these shares of the run, which avoid round times.
+_MOMENTS = (0.037, 0.531, 0.983)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +82,12 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
         value: Nodal = of_function
         slope: Nodal = partial(_difference_quotient, value)
         poles: PoleSearch | None = SampledPoles(function, x, function.arguments == "u")
+        at_sites: Callable[[Sites], tuple[Nodal, Nodal]] = partial(_function_at_sites, function)
+        jumps = "x" in function.arguments and any(
+            jumps_in_space(space, partial(_at_level, function, level, share * inputs.read.end))
+            for level in levels
+            for share in (_MOMENTS if "t" in function.arguments else _MOMENTS[:1])
+        )
         frozen = [data for level in levels for data in _frozen_function(inputs, function, level)]
     elif formulas := [formula for formula in _formulas(inputs) if formula.of_u != ZERO]:
         value, slope = _at_nodes(space, formulas)
@@ -87,6 +97,8 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
             for divisor in dict.fromkeys(divisors(formula.of_u))
         ]
         poles = partial(poles_of_divisors, value, below) if below else None
+        at_sites = partial(_formulas_at_sites, formulas)
+        jumps = any(f.labels is not None or has_jump_in_space(f.of_u) for f in formulas)
         inputs.diagnostics.warn(_jump_notes(inputs, formulas, value, u + _GENERIC_CHANGE))
         frozen = [
             _within(f.labels, inputs.read.separated(KEY, substituted(f.of_u, number(level))))
@@ -100,7 +112,50 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
     for data in frozen:
         inputs.resolved(data)
     is_caputo = inputs.problem.is_caputo
-    yield Reaction(value, slope, inputs.plain_mass, is_caputo, rows, inputs.rest, frozen, poles)
+    cells = CellIntegrals(space, at_sites, u) if jumps else None
+    nodal = Continued(value, slope, u)
+    mass = inputs.plain_mass
+    yield Reaction(
+        nodal.value,
+        nodal.slope,
+        mass,
+        is_caputo,
+        rows,
+        inputs.rest,
+        frozen,
+        poles,
+        cells,
+        nodal.passed,
+    )
+
+
+def _at_level(function: ReactionFunction, level: float, t: float, x: Array) -> Array:
+    return function(np.full(x.shape[1], level), x, t)
+
+
+def _function_at_sites(function: ReactionFunction, sites: Sites) -> tuple[Nodal, Nodal]:
+    x = sites.x.reshape(3, -1)
+
+    def value(u: Array, t: float) -> Array:
+        return function(u, x, t)
+
+    return value, partial(_difference_quotient, value)
+
+
+def _formulas_at_sites(formulas: list[_Formula], sites: Sites) -> tuple[Nodal, Nodal]:
+    values = []
+    slopes = []
+    for formula in formulas:
+        labels = sites.labels if formula.labels is None else formula.labels
+        rows = np.flatnonzero(sites.full(np.isin(sites.labels, labels)[:, None]))
+        places = {
+            name: sites.full(ExpressionProfile(Node(name))(sites)).ravel()[rows]
+            for name in formula.of_u.variables - {"u", "t"}
+        }
+        value, slope = _with_slope(formula.of_u, places)
+        values.append((rows, np.ones(1), value))
+        slopes.append((rows, np.ones(1), slope))
+    return partial(_weighted_sum, values), partial(_weighted_sum, slopes)
 
 
 def _frozen_function(inputs: Inputs, function: ReactionFunction, level: float) -> Iterator[Data]:

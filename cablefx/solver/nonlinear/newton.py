@@ -11,9 +11,10 @@ import numpy as np
 from cablefx.linalg.matrix import combine
 from cablefx.linalg.solver import LinearSolver
 from cablefx.mechanisms.reaction.reaction import Reaction
+from cablefx.solver.nonlinear.steep import solve_along_graph
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
-from cablefx.support.parallel import largest, summed
+from cablefx.support.parallel import anywhere, largest, summed
 from cablefx.support.scaling import unit_of
 
 # A Jacobian is renewed when a correction is more than this share of the one before...
@@ -39,10 +40,16 @@ _TOO_FAST = f"model.reaction grows faster than the step can follow. {SHORTER_STE
 # reaction. It is no guess; and as a step, it is checked at these shares of its way.
 _SMALL_MOVE = 0.1
 _ON_THE_WAY = (0.25, 0.5, 0.75)
+# Data that push u out of the domain of F may do so by this share of its size.
+_OUTSIDE = 1e-3
 
 
 class StepTooLongError(RunError):
     """The nonlinear equation of a step was not solved."""
+
+
+class _NoRootError(StepTooLongError):
+    """The usual iteration found no root on the solution's side of the poles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +78,81 @@ class Newton:
         self._diagonal = self._linear_part.diagonal()
         self._diagonal[fixed] = 1
         self._extra_solves = 0
+        self._is_steep = False  # Whether a step has needed `solve_along_graph`.
 
     def solve(self, equation: StepEquation, guess: Array, last: Array) -> Array:
-        """From an extrapolated `guess` of w; or from the `last` w, if the guess does not serve."""
+        """From an extrapolated `guess` of w; or from the `last` w, if the guess does not serve.
+
+        No node passes a pole of F on its way from `last`.
+        """
+        w = self._along_graph(equation, last) if self._is_steep else None
+        if w is None:
+            try:
+                w = self._iterate(equation, guess, last)
+            except _NoRootError:
+                if self._is_steep or (w := self._along_graph(equation, last)) is None:
+                    raise
+                self._is_steep = True
+        self._require_domain(equation, w)
+        return w
+
+    def require_no_pole(self, before: Array, after: Array, t: float) -> None:
+        """Refuse a step from one u to another that passes a pole of F."""
+        if (pole := self._reaction.pole_between(before, after, t)) is not None:
+            raise _NoRootError(
+                f"the step passes the pole of model.reaction at u = {pole:.6g}. The solution may "
+                "end there; if it should not, the step is too long, so take shorter steps."
+            )
+
+    def _require_domain(self, equation: StepEquation, w: Array) -> None:
+        """Only the scheme's own overshoot may leave the domain of F, and not the data's push."""
+        u = equation.known + w
+        low, high = self._reaction.bounds
+        edges = self._reaction.edges_passed(u, equation.t)
+        if not anywhere(
+            self._comm, (is_pushed := np.where(u < edges, low < edges, high > edges)).any()
+        ):
+            return
+        scale = largest(self._comm, u) + largest(self._comm, w)
+        is_pushed &= abs(u - edges) > _OUTSIDE * scale
+        if (edge := self._reaction.any_of(np.where(is_pushed, edges, np.nan))) is not None:
+            raise StepTooLongError(
+                f"model.reaction is not defined beyond u = {edge:.6g}, which the solution passes. "
+                "Correct its formula or the data; if they are right, take shorter steps."
+            )
+
+    def _along_graph(self, equation: StepEquation, last: Array) -> Array | None:
+        """The root by the slower method that a root of u or a pole needs, if it finds one."""
+        reaction = self._reaction
+        if reaction.cells:
+            return None
+        linear = combine([(1.0, self._linear_part)])
+        if equation.diagonal is not None:
+            linear.set_diagonal(linear.diagonal() + equation.diagonal)
+        start = equation.known + last
+        scale = largest(self._comm, start) + largest(self._comm, last)
+
+        def residual(u: Array, values: Array) -> Array:
+            left = self._factor * (reaction.mass @ values) + equation.rhs
+            left -= linear @ (u - equation.known)
+            left[self._fixed] = 0
+            return left
+
+        def is_done(size: float, previous: float) -> bool:
+            return size <= self._accuracy * scale or previous / 2 <= size <= ROUNDING[1] * scale
+
+        u = solve_along_graph(
+            reaction, self._factor, linear, residual, start, equation.t, self._fixed, is_done
+        )
+        linear.petsc.destroy()
+        if u is None:
+            return None
+        if largest(self._comm, u - start) > _SMALL_MOVE * largest(self._comm, last):
+            self.require_one_branch(equation, last, u - start)
+        result: Array = u - equation.known
+        return result
+
+    def _iterate(self, equation: StepEquation, guess: Array, last: Array) -> Array:
         move = guess - last
         small_move = _SMALL_MOVE * largest(self._comm, last)
         if largest(self._comm, move) > small_move:
@@ -101,6 +180,7 @@ class Newton:
                     is_fresh = was_renewed = True
                     previous = math.inf
                     continue
+                self.require_no_pole(equation.known + last, equation.known + w, equation.t)
                 if was_renewed:
                     self._require_stable(w - last, scale)
                 if largest(self._comm, w - last) > max(small_move, ROUNDING[1] * scale):
@@ -121,9 +201,7 @@ class Newton:
             self._renew(equation, w)
             is_fresh = was_renewed = True
             previous = math.inf
-        raise StepTooLongError(
-            f"Newton's method for model.reaction did not converge. {SHORTER_STEPS}"
-        )
+        raise _NoRootError(f"Newton's method for model.reaction did not converge. {SHORTER_STEPS}")
 
     def implied_load(self, equation: StepEquation, w: Array) -> Array:
         """The M F with which `w` solves the equation exactly, and which a history must hold.
@@ -190,7 +268,7 @@ class Newton:
         try:
             correction, _ = self._solver.solve_roughly(residual, _INNER_ACCURACY)
         except RunError:
-            raise StepTooLongError(
+            raise _NoRootError(
                 f"the Jacobian of model.reaction could not be solved with. {SHORTER_STEPS}"
             ) from None
         correction[self._fixed] = 0

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -36,12 +35,11 @@ def open_with_reaction(
     comm = reaction.mass.petsc.comm.tompi4py()
     w = np.zeros_like(rhs)
     previous = math.inf
-    # A rising slope may be endless at U⁰, as that of sqrt(u) at 0, and would lead the wrong way.
-    falling = replace(reaction, derivative=lambda u, t: np.minimum(reaction.derivative(u, t), 0))
     for iteration in range(_MOST_ITERATIONS):
         u = known + w
-        linearised = reaction if iteration else falling
-        slopes = linearised.jacobian(u.mean(axis=0), float(times.mean()), fixed)
+        # A rising slope may be endless at U⁰, as that of sqrt(u) at 0, and would lead astray.
+        most = math.inf if iteration else 0
+        slopes = reaction.jacobian(u.mean(axis=0), float(times.mean()), fixed, most)
         remainders = [
             reaction.current(row, t) - slopes @ change
             for row, change, t in zip(u, w, times.tolist(), strict=True)

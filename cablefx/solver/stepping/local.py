@@ -17,13 +17,14 @@ from cablefx.mechanisms.membrane import ActiveMembrane
 from cablefx.model.roles import Role
 from cablefx.solver.engines.full_space import FullSpace
 from cablefx.solver.known import KnownPart
-from cablefx.solver.nonlinear.newton import Newton, StepEquation
+from cablefx.solver.nonlinear.newton import Newton, StepEquation, StepTooLongError
 from cablefx.solver.nonlinear.opening import open_with_reaction
+from cablefx.solver.nonlinear.overshoot import require_no_overshoot
 from cablefx.solver.stepping.history import History, HistoryShape
 from cablefx.solver.stepping.retention import Retention
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
-from cablefx.support.errors import InputError
+from cablefx.support.errors import InputError, RunError
 from cablefx.support.state import Saved, Stateful, Stored, Vectors
 
 # Newton's accuracy stays between rounding and a value that one more solve reaches.
@@ -85,6 +86,9 @@ class LocalSteps:
         if reaction:
             factor = float(self._factors[self._reaction_kind])
             self._newton = Newton(reaction, factor, space.solver, system.fixed, self._accuracy)
+            per_capacity = reaction.mass.diagonal() / system.mass.diagonal()
+            self._reach = factor * timeline.grid.tau * per_capacity
+            self._reach[system.fixed] = 0
         # A failure loses its batch, and a reaction may fail.
         fitting = min(_NUMBERS_PER_BATCH // system.space.size, _LONGEST_BATCH)
         self.batch = 1 if reaction or system.varying else max(fitting, 1)
@@ -136,11 +140,17 @@ class LocalSteps:
             diagonal, drive = membrane[:, 0] if self._history is None else self._factors @ membrane
             rhs += drive - diagonal * known
         implied = None
-        if self._newton:
+        if self._newton and self._reaction:
             starts = np.array([3 * (last - before_last) + oldest, last]) - known
             starts[:, self._system.fixed] = 0
             equation = StepEquation(t, known, rhs, diagonal)
-            w = self._newton.solve(equation, *starts)
+            try:
+                w = self._newton.solve(equation, *starts)
+            except StepTooLongError:
+                if cause := self._reaction.undershoot(last, t):
+                    raise RunError(f"{cause}.") from None
+                raise
+            require_no_overshoot(self._reaction, self._recent, known + w, t, self._reach)
             if self._history and self._reaction_kind:
                 implied = self._newton.implied_load(equation, w)
         else:
@@ -156,6 +166,12 @@ class LocalSteps:
             if self._history:
                 self._history.push(by_kind[1:] - taken_out[1:])
         return w[None]
+
+    def final_notes(self) -> list[str]:
+        """A warning, if the reaction has made the mesh's undershoot grow by the end."""
+        end = self._timeline.grid.end
+        note = self._reaction.undershoot(self._recent[-1], end) if self._reaction else None
+        return [note] if note else []
 
     def _ahead(self, step: int, t: float) -> Step:
         """u extrapolated into a step. Where it is given it may jump, so there it is looked up."""
@@ -207,8 +223,10 @@ class LocalSteps:
         assert self._newton is not None
         for k, t in enumerate(times.tolist()):
             equation = StepEquation(t, known[k], loads[k + 1], None)
+            self._newton.require_no_pole(known[k] + w[k], solutions[k], t)
             self._newton.require_one_branch(equation, w[k], w[k + 1] - w[k])
-        self._recent = [*self._recent, *solutions][-len(self._recent) :]
+            require_no_overshoot(reaction, self._recent, solutions[k], t, self._reach)
+            self._recent = [*self._recent[1:], solutions[k]]
         values = np.zeros_like(loads)
         for row, u, t in zip(values[1:], solutions, times.tolist(), strict=True):
             row[:] = self._loads(u, t, None)[self._reaction_kind]

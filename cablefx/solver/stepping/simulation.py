@@ -100,6 +100,7 @@ class Simulation(Run):
             self._require_finite(batch.steps, observer.record(batch), observer.culprit)
         if self.is_finished:
             self.discrete.diagnostics.warn(coarse_spike_notes(self._spiking_traces()))
+            self.discrete.diagnostics.warn(self._local.final_notes() if self._local else [])
         return batch.steps
 
     def values(self, step: int) -> Array:

@@ -19,6 +19,7 @@ PARTS = (
     "textbook",
     "fit_coverage",
     "against_pycaputo",
+    "allen_cahn",
     "against_neuron",
     "fit_against_neuron",
     "spikes_against_neuron",

@@ -2,12 +2,10 @@
 
 import subprocess
 import sys
-import tempfile
 import time
 from functools import partial
-from pathlib import Path
 
-from benchmarks.measure import REFERENCE, in_turns, module_on, report, run
+from benchmarks.measure import REFERENCE, checkout_of, in_turns, module_on, report, run
 
 FIRST_RELEASE = "9b8878f"
 MILLION = "mesh.cells=1000"
@@ -22,16 +20,12 @@ def wall(*settings, **options):
 
 
 def beside_the_first_release():
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(
-            ["git", "archive", FIRST_RELEASE], cwd=REFERENCE.parent.parent
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    with checkout_of(FIRST_RELEASE) as folder:
         for name, settings in DIFFUSIVITIES.items():
-            for checkout in (None, Path(folder)):  # This compiles the forms.
+            for checkout in (None, folder):  # This compiles the forms.
                 run("mesh.cells=10", *settings, checkout=checkout)
             now = partial(wall, *settings, ranks=2)
-            seconds = in_turns({"now": now, "then": partial(now, checkout=Path(folder))}, rounds=3)
+            seconds = in_turns({"now": now, "then": partial(now, checkout=folder)}, rounds=3)
             print(f"{name} diffusivity: {seconds['now']:.1f} s, and {seconds['then']:.1f} s before")
             report("  now / first release", seconds["now"] / seconds["then"], at_most=2 / 3)
 

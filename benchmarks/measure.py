@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 REFERENCE = Path(__file__).with_name("reference.toml")
@@ -17,6 +18,15 @@ MISSED = []
 def module_on(ranks, name):
     """The command that runs a module on some ranks."""
     return [Path(sys.executable).with_name("mpirun"), "-n", str(ranks), sys.executable, "-m", name]
+
+
+@contextmanager
+def checkout_of(commit):
+    """A temporary folder with the files of an earlier commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=REFERENCE.parent.parent)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
 
 
 def run(*settings, case=REFERENCE, ranks=1, env=None, checkout=None):

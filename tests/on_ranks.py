@@ -93,6 +93,16 @@ def tolerance():
         assert error <= 2 * facts["time_error_estimate"] <= 2 * size, (seed, size)
 
 
+def variable_steps():
+    from reaction_draws import draw, error_of
+
+    for seed, size in ((2, 1e-3), (3, 1e-6), (4, 1e-3)):
+        error, facts = error_of(draw(seed), size)
+        assert facts["time_method"] == "adaptive", seed
+        assert error <= size, (seed, size)
+        assert error <= 2 * facts["time_error_estimate"] <= 2 * size, (seed, size)
+
+
 def fit():
     """A cell on all ranks finds what made its recording on one."""
     from cablefx.studies.fitting.driver import fit_case

@@ -180,7 +180,7 @@ def test_other_peoples_meshes():
 
 
 def test_tolerances_and_fits_on_two_ranks():
-    done = python(ROOT / "tests" / "on_ranks.py", "tolerance", "fit", ranks=2)
+    done = python(ROOT / "tests" / "on_ranks.py", "tolerance", "variable_steps", "fit", ranks=2)
     assert done.returncode == 0, done.stderr
 
 

@@ -22,7 +22,7 @@ from cablefx.output.running import naming_the_file, run
 from cablefx.output.summary import summarise
 from cablefx.solver.preparation import prepare
 from cablefx.solver.run import Run
-from cablefx.solver.runs import completed, start
+from cablefx.solver.runs import completed, final_fields, start
 from cablefx.support.errors import InputError, RunError, at, excerpt
 from cablefx.support.parallel import Comm
 from cablefx.support.stopwatch import Stopwatch
@@ -132,16 +132,14 @@ def _solver_tolerance(given: float | None, by_former_name: float | None) -> floa
 def _states(case: Case) -> Iterator[State]:
     with one_thread():
         simulation = _simulation(case)
-        if simulation.is_tentative:  # What is yielded cannot be taken back.
-            simulation = completed(simulation).repeated()
     space = simulation.discrete.system.space
-    while not simulation.is_finished:
+    times = simulation.grid.times
+    fields = final_fields(simulation)
+    for step, t in enumerate(times.tolist()):
         with one_thread():  # Not across a yield: the user's own code keeps the user's threads.
-            steps = simulation.advance(simulation.grid.steps)
-        for step in steps:
-            t = float(simulation.grid.times[step])
-            yield State(step, t, space.function(simulation.values(step)))
-    simulation.close()
+            values = next(fields)
+        yield State(step, t, space.function(values))
+    next(fields, None)  # This lets the run close.
 
 
 def case_of_arguments(given: object, scheme: object, **options: object) -> Case:

@@ -1,5 +1,7 @@
 """Which kind of run solves a case."""
 
+from collections.abc import Iterator
+
 from cablefx.assembly.system import System
 from cablefx.solver.engines.independence import independent_loads
 from cablefx.solver.engines.kept import KeptBases
@@ -7,6 +9,7 @@ from cablefx.solver.engines.plan import needs_stepping
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import Run
 from cablefx.solver.stepping.simulation import Simulation
+from cablefx.support.arrays import Array
 from cablefx.support.state import Saved
 
 # Each takes twenty vectors or so, and a basis holds 600.
@@ -15,6 +18,8 @@ _MOST_INDEPENDENT_LOADS = 40
 _MOST_LOADS = 300
 # A basis can hold all the unknowns of so small a mesh, whatever the loads.
 _SMALL_MESH = 500
+# Fields of 200 MB in all are kept in memory, to save running again.
+_MOST_KEPT_NUMBERS = 25_000_000
 
 
 def against_the_transform(discrete: DiscreteCase) -> str | None:
@@ -77,3 +82,27 @@ def completed(run: Run) -> Run:
         if (finer := run.finer()) is None:
             return run
         run = finer
+
+
+def final_fields(run: Run) -> Iterator[Array]:
+    """Yield u at every output of a run, or of the finer one that replaces it, and close that.
+
+    What is yielded cannot be taken back. So a tentative run first goes to its end, and is repeated
+    unless its fields are few enough to be kept.
+    """
+    is_kept = run.discrete.system.space.size * run.grid.steps <= _MOST_KEPT_NUMBERS
+    if run.is_tentative and not is_kept:
+        run = completed(run).repeated()
+    elif run.is_tentative:
+        kept = list(_fields(run))
+        while finer := run.finer():
+            run = finer
+            kept = list(_fields(run))
+        yield from kept
+    yield from _fields(run)
+    run.close()
+
+
+def _fields(run: Run) -> Iterator[Array]:
+    while not run.is_finished:
+        yield from map(run.values, run.advance(run.grid.steps))

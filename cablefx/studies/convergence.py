@@ -70,7 +70,9 @@ def converge(
     if ladder.errors:
         errors = ladder.errors
         orders = [None, *_orders(errors)]
-        reference = "model.exact" if has_exact else "the transform on the same mesh"
+        reference = "model.exact"
+        if ladder.accurate and not has_exact:
+            reference = f"{ladder.accurate.method} on the same mesh"
     else:
         errors = ladder.estimates()
         # An order takes two gaps, and so three runs.
@@ -110,11 +112,11 @@ def _orders(errors: Sequence[float]) -> list[float | None]:
 
 def _reference_notes(ladder: Ladder) -> list[str]:
     if ladder.accurate is None:
-        return [f"the transform gives no reference here: {ladder.no_reference}"]
+        return [f"neither the transform nor variable steps give a reference: {ladder.no_reference}"]
     error = ladder.accurate.error
     if error <= _REFERENCE_SHARE * min(ladder.errors):
         return []
-    return [f"the transform itself may err by {error:.1e}, so errors near that mean little"]
+    return [f"the reference itself may err by {error:.1e}, so errors near that mean little"]
 
 
 def _notes(

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from cablefx.solver.laplace.inversion import Inversion
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.run import Run
-from cablefx.solver.runs import against_the_transform
+from cablefx.solver.runs import against_the_transform, completed, has_states, start
 from cablefx.studies.norms import Gauge
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
@@ -13,6 +12,8 @@ from cablefx.support.errors import InputError, RunError
 
 # Far below what a second-order scheme reaches in 10⁴ steps, and still clear of rounding.
 _TOLERANCE = 1e-10
+# Variable steps pay nearly twice as much for each further digit.
+_TOLERANCE_BY_STEPS = 1e-9
 # So many outputs tell the order of magnitude of the solution's largest norm.
 _SIZE_SAMPLES = 64
 
@@ -39,18 +40,32 @@ class Accurate:
         return self.run.values(step)
 
     @property
+    def method(self) -> str:
+        """How the reference is computed, in words."""
+        is_transform = self.run.engine_summary()["time_method"] == "transform"
+        return "the transform" if is_transform else "variable steps"
+
+    @property
     def error(self) -> float:
         """Return the reference run's estimate of its own error in time, in the gauge's norm."""
         return float(self.run.engine_summary()["time_error_estimate"]) * self._size
 
 
 def reference_for(finest: DiscreteCase, gauge: Gauge) -> Accurate | str:
-    """Return a reference solution by the transform on the same mesh, or why there is none."""
-    if reason := against_the_transform(finest):
-        return reason
-    scheme = replace(finest.case.scheme, tolerance=_TOLERANCE)
-    discrete = replace(finest, case=replace(finest.case, scheme=scheme), diagnostics=Diagnostics())
+    """Return a reference solution on the same mesh, or else why there is none.
+
+    It comes from the transform if that applies, and else from variable steps.
+    """
+    if has_states(finest.system):
+        return f"{finest.system.mechanisms[-1].key} has states of its own"
+    reason = against_the_transform(finest)
+    tolerance = _TOLERANCE_BY_STEPS if reason else _TOLERANCE
+    scheme = replace(finest.case.scheme, tolerance=tolerance)
+    case = replace(
+        finest.case, scheme=scheme, settings=replace(finest.case.settings, engine="auto")
+    )
     try:
-        return Accurate(Inversion(discrete, _TOLERANCE, None), gauge)
+        run = start(replace(finest, case=case, diagnostics=Diagnostics()))
+        return Accurate(completed(run).repeated() if run.is_tentative else run, gauge)
     except (InputError, RunError) as error:  # The scheme's own runs may still serve.
         return str(error).split(". ")[0].rstrip(".")

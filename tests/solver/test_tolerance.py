@@ -1,4 +1,4 @@
-"""`time.tolerance`, by the transform and by subdivision, against mpmath and closed forms."""
+"""`time.tolerance`, by the transform and by variable steps, against mpmath and closed forms."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -50,9 +50,9 @@ def test_the_transform_meets_every_tolerance_at_every_output(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 6, 8])
-def test_subdivision_meets_its_tolerance(seed):
+def test_variable_steps_meet_their_tolerance(seed):
     error, facts = error_of(draw(seed), 1e-3, engine="compressed")
-    assert facts["time_method"] == "subdivision"
+    assert facts["time_method"] == "adaptive"
     assert error <= 1e-3
     assert error <= 2 * facts["time_error_estimate"] <= 2e-3
 
@@ -193,7 +193,7 @@ def test_data_that_do_not_separate_take_the_general_way():
         probes={"p": [0.5]},
     )
     done = succeed("run", write(case), "--output", "out")
-    assert "method: subdivision, as model.source does not separate" in done.stdout
+    assert "method: variable steps, as model.source does not separate" in done.stdout
     t, trace = probes("out").T
     exact = np.array([invert(lambda s: 1 / s / (s + s**0.3), time) for time in t])
     error = np.abs(trace - exact).max() / exact.max()
@@ -202,18 +202,20 @@ def test_data_that_do_not_separate_take_the_general_way():
 
 
 def test_a_tolerance_out_of_reach_is_reported():
+    """The reaction magnifies a push that is as small as rounding."""
+    model = {"gamma": 1, "mu": 0, "initial": 1, "reaction": "400*(u - 1)*(2 - u)"}
     result = solve(
-        POINT, model={"source": 1}, time={"tolerance": 1e-13}, solver={"engine": "direct"}
+        POINT, model=model | {"source": "1e-15*(t < 0.01)"}, time={"end": 0.1, "tolerance": 1e-2}
     )
     (note,) = (note for note in result.summary["notes"] if "not reached" in note)
     assert f"{result.summary['time_error_estimate']:.1e}" in note
 
 
-def test_a_jump_that_no_step_resolves_is_reported():
-    case = changed(POINT, model={"source": "step(t - 0.4999999)"}, solver={"engine": "direct"})
-    facts = solve(case, time={"tolerance": 1e-2}).summary
-    assert facts["time_error_estimate"] == 1
-    assert "jumps only 1.0e-07 before the output at t = 0.5" in facts["notes"][-1]
+def test_a_jump_just_before_an_output_is_resolved():
+    case = changed(POINT, model={"source": "step(t - 0.4999999)"}, time={"end": 0.5, "steps": 2})
+    result = solve(case, time={"tolerance": 1e-5}, solver={"engine": "direct"})
+    exact = invert(lambda s: 1 / s / (s + s**0.3), 0.5 - 0.4999999)
+    assert_meets(result, np.array([0, 0, exact]), 1e-5)
 
 
 @pytest.mark.parametrize(
@@ -236,14 +238,14 @@ class Impatient(Reporter):
         return 15 * (self.left < 0)
 
 
-@pytest.mark.parametrize("way", ["transform", "subdivision"])
+@pytest.mark.parametrize("way", ["transform", "adaptive"])
 def test_stopping_and_resuming_changes_nothing(way):
     case = MOVING
     if way == "transform":
         case = changed(MOVING, model={"source": "x*t"}, checkpoint={"every": 1})
     succeed("run", write(case), "--output", "whole")
     loaded = cablefx.load("case.toml", {"output.directory": "parts"})
-    advances = 1 if way == "transform" else 61
+    advances = 1 if way == "transform" else 7
     stops = 0
     while run(loaded, Policy(resume=True), Impatient(advances), Stopwatch()).stopped_by:
         stops += 1

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import CABLE, MESHES, changed, on_file, solve, succeed, write
 
-from cablefx.studies import reference, report
+from cablefx.studies import report
 
 MODE = changed(
     CABLE,
@@ -66,7 +66,7 @@ def test_the_estimate_is_within_a_factor_of_two_of_the_true_error(
         measured, shown = study(changed(case, model={"exact": None}), direction)
         assert "against the transform" in shown
         assert measured["error"] == pytest.approx(true["error"], rel=0.01)
-    monkeypatch.setattr(reference, "against_the_transform", lambda _: "it is switched off")
+    monkeypatch.setattr(ladder, "reference_for", lambda *_: "it is switched off")
     estimated, shown = study(changed(case, model={"exact": None}), direction)
     assert "estimated" in shown
     assert np.abs(np.log2(estimated["error"] / true["error"])).max() < 1
@@ -154,12 +154,12 @@ def test_fbt_and_fbn_converge_to_the_transform_at_order_two(family, theta):
 
 def test_a_coarse_reference_is_named(monkeypatch):
     monkeypatch.setattr(reference, "_TOLERANCE", 1e-2)
-    assert "the transform itself may err" in study(ROUGH, "time", "--levels", 2)[1]
+    assert "the reference itself may err" in study(ROUGH, "time", "--levels", 2)[1]
 
 
-def test_data_that_do_not_separate_get_estimates():
+def test_data_that_do_not_separate_are_measured_against_variable_steps():
     _, shown = study(changed(CABLE, model={"source": "sin(x*t)"}), "time", "--levels", 2)
-    assert "estimated from successive refinements" in shown
+    assert "against variable steps" in shown
     assert "no reference here: model.source does not separate" in shown
 
 
@@ -186,3 +186,12 @@ def test_a_study_in_space_keeps_the_tolerance(engine, tolerance):
 def test_a_loose_tolerance_is_named_when_it_dominates():
     case = changed(MODE, model={"exact": None}, time={"tolerance": 1e-2})
     assert "use a lower time.tolerance" in study(case, "space", "--levels", 2)[1]
+
+
+def test_a_reaction_is_measured_against_variable_steps():
+    model = {"gamma": 1, "mu": 0, "initial": 0.5, "reaction": "u*(1 - u)"}
+    case = changed(CABLE, model=model, boundary={"rest": {"gradient": 0}})
+    measured, shown = study(case, "time")
+    true, _ = study(changed(case, model={"exact": "1/(1 + exp(-t))"}), "time")
+    assert "against variable steps" in shown
+    assert measured["error"] == pytest.approx(true["error"], rel=1e-3)

@@ -114,6 +114,10 @@ class Integrator:
         self.w = trial.w[-1].copy()
         self._g = trial.g[-1].copy()
 
+    def follow(self, other: "Integrator") -> None:
+        """Take over another integrator's solution and history."""
+        self.w, self._g, self._states = other.w, other._g, other._states.copy()
+
     @property
     def held(self) -> int:
         """How many vectors a checkpoint takes from here."""

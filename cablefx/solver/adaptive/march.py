@@ -30,6 +30,9 @@ from cablefx.support.state import Saved, Stored, Vectors
 
 # The gap is 15 times the error at order 4, and 3 times at order 2, which stiff problems can have.
 _GAP_PER_ERROR = 3.0
+# If the second solution fails this far from the first, relative to its size, it is set back onto
+# the first, and the gap counts as an error.
+_STRAYED = 1e-3
 # The shares of a step's allowed error that the sums of exponentials and a stage's iteration get.
 KERNEL_SHARE = 3e-3
 _STAGE_SHARE = 0.1
@@ -189,9 +192,16 @@ class March:
         offset = self._coarse.w - self._fine.w
         hints = [(float(tableau.nodes[end]), fine.w[end] + offset) for end in ends]
         whole = WHOLES[is_opening]
-        coarse = self._coarse.trial(
-            whole, stride.length, instants(whole), hints, accuracy * _GAP_PER_ERROR
-        )
+        try:
+            coarse = self._coarse.trial(
+                whole, stride.length, instants(whole), hints, accuracy * _GAP_PER_ERROR
+            )
+        except StepTooLongError:
+            if self._gap[0] > _STRAYED * mean:  # As when it blows up a little sooner.
+                self._coarse.follow(self._fine)
+                np.maximum(measures.errors, self._gap, out=measures.errors)
+                self._gap[0] = 0
+            raise
         self._fine.accept(fine)
         self._coarse.accept(coarse)
         self._note_errors(fine, coarse, outputs, doubt, mean)

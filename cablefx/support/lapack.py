@@ -33,7 +33,9 @@ def _wrappers(library: str) -> ModuleType:
 
 
 _lapack = _wrappers("lapack")
-dgemm = _wrappers("blas").dgemm
+_blas = _wrappers("blas")
+dgemm = _blas.dgemm
+dnrm2 = _blas.dnrm2
 dtbtrs = _lapack.dtbtrs
 
 

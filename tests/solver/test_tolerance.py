@@ -202,10 +202,10 @@ def test_data_that_do_not_separate_take_the_general_way():
 
 
 def test_a_tolerance_out_of_reach_is_reported():
-    """The reaction magnifies a push that is as small as rounding."""
-    model = {"gamma": 1, "mu": 0, "initial": 1, "reaction": "400*(u - 1)*(2 - u)"}
+    """The reaction magnifies the rounding of u, whose push is only 1e-12 of it."""
+    model = {"gamma": 1, "mu": 0, "initial": "1 + 1e-12", "reaction": "100*(u - 1)"}
     result = solve(
-        POINT, model=model | {"source": "1e-15*(t < 0.01)"}, time={"end": 0.1, "tolerance": 1e-2}
+        POINT, model=model, time={"end": 0.2, "steps": 2, "tolerance": 1e-13}, probes={"p": [0.5]}
     )
     (note,) = (note for note in result.summary["notes"] if "not reached" in note)
     assert f"{result.summary['time_error_estimate']:.1e}" in note

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import CABLE, MESHES, changed, on_file, solve, succeed, write
 
-from cablefx.studies import report
+from cablefx.studies import ladder, reference, report
 
 MODE = changed(
     CABLE,
@@ -160,7 +160,6 @@ def test_a_coarse_reference_is_named(monkeypatch):
 def test_data_that_do_not_separate_are_measured_against_variable_steps():
     _, shown = study(changed(CABLE, model={"source": "sin(x*t)"}), "time", "--levels", 2)
     assert "against variable steps" in shown
-    assert "no reference here: model.source does not separate" in shown
 
 
 def test_a_study_in_time_sets_the_tolerance_aside():

@@ -57,6 +57,8 @@ class IntegratedEquation:
         self._pencil = by_matrix(system.terms)
         # Each order's factor on each of the pencil's matrices.
         self._mix = np.equal.outer(self.orders, system.orders) @ self._pencil.mix.T
+        self._matrices = [matrix.for_products() for matrix in self._pencil.matrices]
+        self._rows_of = {id(m): self._row_with(m.has_memory) for m in system.mechanisms}
         self._of_loads = np.array([self._row(load.through) for load in system.loads], dtype=int)
         self._vectors = self._load_vectors()
         self._moving = [(load, load.at(0.0)) for load in system.varying if load.is_lift]
@@ -75,7 +77,10 @@ class IntegratedEquation:
 
     def row_of(self, mechanism: Mechanism) -> int:
         """The index of the order under which a mechanism's current stands."""
-        return self._row(index_of(self.system.terms, Role.LEAK) if mechanism.has_memory else None)
+        return self._rows_of[id(mechanism)]
+
+    def _row_with(self, has_memory: bool) -> int:
+        return self._row(index_of(self.system.terms, Role.LEAK) if has_memory else None)
 
     def instants(self, times: Array) -> Iterator[Instant]:
         """The data at each of some times, which are evaluated as they are asked for."""
@@ -105,7 +110,7 @@ class IntegratedEquation:
         return values
 
     def _products(self, w: Array) -> Array:
-        result: Array = self._mix @ [matrix @ w for matrix in self._pencil.matrices]
+        result: Array = self._mix @ [matrix @ w for matrix in self._matrices]
         return result
 
     def integrands(self, instant: Instant, w: Array, *, with_reaction: bool = True) -> Array:

@@ -15,6 +15,7 @@ from cablefx.solver.adaptive.branches import objection
 from cablefx.solver.adaptive.clock import Clock, Position, Stride
 from cablefx.solver.adaptive.dense import MOST_POINTS, Points
 from cablefx.solver.adaptive.equation import Instant, IntegratedEquation
+from cablefx.solver.adaptive.failure import failure
 from cablefx.solver.adaptive.integrator import Integrator, Trial
 from cablefx.solver.adaptive.kernel import Kernel
 from cablefx.solver.adaptive.measures import Measures
@@ -25,7 +26,6 @@ from cablefx.solver.nonlinear.newton import StepTooLongError
 from cablefx.solver.scales import worst_ratio
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
-from cablefx.support.parallel import largest
 from cablefx.support.state import Saved, Stored, Vectors
 
 # The gap is 15 times the error at order 4, and 3 times at order 2, which stiff problems can have.
@@ -204,6 +204,7 @@ class March:
             raise
         self._fine.accept(fine)
         self._coarse.accept(coarse)
+        self._stages.note_accepted_step()
         self._note_errors(fine, coarse, outputs, doubt, mean)
         self._known = fine.last.known
         self.points = points
@@ -218,7 +219,7 @@ class March:
         """
         if not self._clock.breaks.is_jump[self.position.segment]:
             return 1.0
-        is_young = self._measures.earlier is None and self.pace.at_jump <= mean / 2
+        is_young = self.pace.at_jump <= mean / 2
         power = 1.0 if is_young else 1 - self._equation.orders[1]
         return float(
             min((stride.elapsed + stride.length) / self._clock.wait(self.position), 1) ** power
@@ -269,29 +270,11 @@ class March:
 
     def _failure(self, stride: Stride, reason: str) -> RunError:
         """The error for a run that no step can continue."""
-        system = self._equation.system
-        t = self.origin + stride.elapsed
+        earlier = self.points.w[0] if len(self.points.w) else self._fine.w
         u = self._known + self._fine.w
-        size = largest(system.space.comm, u - system.rest)
-        if system.reaction and (cause := system.reaction.undershoot(u, t)):
-            return RunError(f"t = {t:.6g}: {cause}")
-        growth = size - largest(
-            system.space.comm, self._known + self.points.w[:1].sum(axis=0) - system.rest
-        )
-        if (
-            system.reaction
-            and "pole" not in reason
-            and growth > 0
-            and size > 2 * self._measures.sizes[0]
-        ):
-            return RunError(
-                f"the solution blows up at t = {t:.6g}, where |u| has reached {size:.3g}. The "
-                "outputs before that are kept. Set time.end below it, or check model.reaction."
-            )
-        cause = reason.split(". ")[0].rstrip(".")
-        return RunError(
-            f"t = {t:.6g}: {cause}, and shorter steps do not help. Check the data there."
-        )
+        t = self.origin + stride.elapsed
+        mean = self._measures.sizes[0]
+        return failure(self._equation.system, t, u, self._fine.w - earlier, mean, reason)
 
     @property
     def held(self) -> int:

@@ -58,13 +58,16 @@ class Measures:
 
     def scales_for_a_step(self, mean: float, currents: Array) -> Array:
         """What a step's errors are held against, given the `mean` and `currents` at its end."""
-        if self.earlier is not None:
-            return self._scales(np.maximum(self.earlier, self.sizes))
+
         sizes = self.sizes.copy()
         sizes[0] = max(self.peak, mean)
         sizes[self._of_readings] = sizes[self._of_readings].clip(_PRESUMED_CHANGE * sizes[0])
         sizes[self._of_readings.stop :] = sizes[self._of_readings.stop :].clip(np.abs(currents))
-        return self._scales(sizes)
+        scales = self._scales(sizes)
+        if self.earlier is None:
+            return scales
+        # The sizes so far still count, since an error in a small solution may grow with it.
+        return np.minimum(scales, self._scales(np.maximum(self.earlier, self.sizes)))
 
     def estimate(self) -> float:
         """The largest error at the outputs so far, relative as `time.tolerance` is."""

@@ -12,8 +12,8 @@ from cablefx.solver.nonlinear.newton import Newton, StepEquation, StepTooLongErr
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import RunError
+from cablefx.support.lapack import dnrm2
 from cablefx.support.parallel import largest
-from cablefx.support.scaling import unit_of
 from cablefx.support.state import Saved, Stored, Vectors
 
 # The reported run and its check each need a matrix, and take each other's when the step changes.
@@ -25,6 +25,8 @@ _SOLVE_ACCURACY = 1e-7
 # An iteration whose corrections shrink more slowly than this needs a new Jacobian.
 _SLOW = 0.3
 _MOST_ITERATIONS = 8
+# So many failures are met with a shorter step. If that is no cure, F has a kink or a root of u.
+_SHORTER_STEPS_FIRST = 3
 # By dimension, the repeated solves that cost about as much as a factorisation.
 _SOLVES_PER_FACTORISATION = {1: 4, 2: 25, 3: 25}
 # Corrections below this share of the solution are rounding.
@@ -56,15 +58,22 @@ class StageSolver:
         self._warn = diagnostics.warn
         self._patience = _SOLVES_PER_FACTORISATION[system.space.domain.dim]
         diagonal = system.mass.diagonal()
-        self._shares = diagonal / self._comm.allreduce(diagonal.sum())
-        self._diagonal = diagonal
+        self._shares = np.sqrt(diagonal / self._comm.allreduce(diagonal.sum()))
+        self._of_residuals = self._shares / diagonal
+        self._of_residuals[self._fixed] = 0
+        # Those since the last accepted step; infinite once only the damped method has served.
+        self._failures = 0.0
         self._kept: list[_Linearisation] = []  # The most recently used comes last.
         self._other_solves = 0
 
+    def _norm(self, v: Array) -> float:
+        """The Euclidean norm over all ranks, without overflow."""
+        mine = float(dnrm2(v)) if len(v) else 0.0
+        return mine if self._comm.size == 1 else math.hypot(*self._comm.allgather(mine))
+
     def _mean(self, v: Array) -> float:
         """About the root mean square of a field."""
-        unit = unit_of(self._comm, v)
-        return unit * math.sqrt(self._comm.allreduce(self._shares @ np.square(v / unit)))
+        return self._norm(self._shares * v)
 
     def _linearisation(self, weights: Array, u: Array, t: float, *, renew: bool) -> _Linearisation:
         found = next((k for k in self._kept if np.array_equal(k.weights, weights)), None)
@@ -115,7 +124,31 @@ class StageSolver:
         if found is None and kept.u is not u:
             self._linearisation(weights, u, instant.t, renew=True)
             found = self._iterated(weights, past, instant, guess, accuracy)
-        return found or self._by_damped_newton(weights, past, instant, guess, last, accuracy)
+        if found:
+            return found
+        self._failures += 1
+        # Where F grows steeply, as near a blow-up, shorter steps remain the only cure.
+        may_be_kinked = not largest(self._comm, last) or self._decays(
+            instant.known + last, instant.t
+        )
+        if self._failures <= _SHORTER_STEPS_FIRST or not may_be_kinked:
+            raise StepTooLongError("Newton's method for model.reaction does not converge")
+        self._failures = 0
+        found = self._by_damped_newton(weights, past, instant, guess, last, accuracy)
+        self._failures = math.inf
+        return found
+
+    def _decays(self, u: Array, t: float) -> bool:
+        """Whether the reaction's steepest slope is a falling one."""
+        reaction = self._equation.system.reaction
+        assert reaction is not None
+        slopes = np.nan_to_num(np.broadcast_to(reaction.derivative(u, t), u.shape))
+        return largest(self._comm, slopes.clip(0)) <= largest(self._comm, slopes.clip(max=0))
+
+    def note_accepted_step(self) -> None:
+        """Forget the failures that shorter steps have cured."""
+        if self._failures < math.inf:
+            self._failures = 0
 
     def _iterated(
         self, weights: Array, past: Array, instant: Instant, w: Array, accuracy: float
@@ -124,8 +157,6 @@ class StageSolver:
         residual = past + weights @ self._equation.integrands(instant, w)
         previous = math.inf
         for iteration in range(_MOST_ITERATIONS):
-            if not np.isfinite(largest(self._comm, residual)):
-                return None
             try:
                 correction = self.respond(residual)
             except RunError:
@@ -136,17 +167,16 @@ class StageSolver:
             w = w + correction
             g = self._equation.integrands(instant, w)
             residual = past + weights @ g
-            residual[self._fixed] = 0
             # M alone bounds the next correction, since diffusion only makes it smaller.
-            bound = self._mean(residual / self._diagonal)
+            bound = self._norm(residual * self._of_residuals)
             if bound <= accuracy:
                 return w, g
             size = self._mean(correction)
             rate = size / previous
             is_converged = iteration and rate < _SLOW and size * rate / (1 - rate) <= accuracy
-            if np.isfinite(bound) and (is_converged or size <= _ROUNDING * self._mean(w)):
+            if bound < math.inf and (is_converged or size <= _ROUNDING * self._mean(w)):
                 return w, g
-            if not rate < _SLOW:
+            if not (rate < _SLOW and bound < math.inf):
                 return None
             previous = size
         return None
@@ -205,10 +235,11 @@ class StageSolver:
         """Where each Jacobian was taken, so that a resumed run iterates exactly as this one."""
         facts = [[kept.weights.tolist(), kept.t, kept.repeats] for kept in self._kept]
         fields = Vectors(len(facts), [kept.u for kept in self._kept], np.arange(len(self._shares)))
-        return Stored({"jacobians": facts}, {"jacobians": fields})
+        return Stored({"jacobians": facts, "is_kinked": self._failures > 0}, {"jacobians": fields})
 
     def restore(self, saved: Saved) -> None:
         """Make the Jacobians of a checkpoint again."""
+        self._failures = math.inf if saved.facts["is_kinked"] else 0
         fields = saved.vectors("jacobians", np.arange(len(self._shares)))
         for (weights, t, repeats), u in zip(saved.facts["jacobians"], fields, strict=True):
             self._linearisation(np.array(weights), u, t, renew=True).repeats = repeats

@@ -68,7 +68,7 @@ def main():
     report(
         "compressed step / back-substitution",
         step / floor,
-        at_most=1.5,
+        at_most=0.9,
     )
     report(
         "compressed, 10x the steps: time",
@@ -81,7 +81,7 @@ def main():
         at_most=1.2,
     )
     floor, whole = in_turns_with_the_floor(textbook)
-    report("10^4 back-substitutions / whole auto run", 10_000 * floor / whole, at_least=40)
+    report("10^4 back-substitutions / whole auto run", 10_000 * floor / whole, at_least=55)
     report("linear solves of that run", auto["linear_solves"])
 
     PICTURE.parent.mkdir(exist_ok=True)

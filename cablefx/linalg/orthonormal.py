@@ -4,6 +4,7 @@ import numpy as np
 
 from cablefx.linalg.matrix import Matrix
 from cablefx.support.arrays import Array
+from cablefx.support.lapack import dgemv
 from cablefx.support.parallel import Comm, summed
 from cablefx.support.scaling import unit_of
 
@@ -13,6 +14,8 @@ _MOST_SWEEPS = 4
 _ROUNDING_SQUARED = 1e-28
 # A sweep that keeps this share of the squared norm cancelled little, so its result is orthogonal.
 _SETTLED = 0.99
+# So many entries of some tens of vectors stay in a core's cache.
+_TILE = 4096
 
 
 class OrthonormalSet:
@@ -35,6 +38,17 @@ class OrthonormalSet:
         """The orthonormal vectors added so far, as (vector, this rank's unknown)."""
         return self._storage[: self.size]
 
+    def overwritten_by(self, combinations: Array) -> Array:
+        """Use the set's own memory for its `combinations` (row, vector), and leave it empty."""
+        count = len(combinations)
+        storage = self._storage
+        for first in range(0, storage.shape[1], _TILE):
+            tile = storage[:, first : first + _TILE]
+            tile[:count] = combinations @ tile[: self.size]
+        self._storage = storage[:0].copy()
+        self.size = 0
+        return storage[:count]
+
     def express(self, vector: Array, known: Array | None = None) -> Array:
         """Add what the set lacks of `vector`, and return its coordinates, padded to the capacity.
 
@@ -49,13 +63,13 @@ class OrthonormalSet:
         remainder = vector / unit
         if known is not None:
             coordinates[: self.size] = known / unit
-            remainder -= coordinates[: self.size] @ self.vectors
+            self._subtract(remainder, coordinates[: self.size])
         for sweep in range(known is not None, _MOST_SWEEPS):
             image = self._inner @ remainder
             products = summed(self._comm, np.append(self.vectors @ image, remainder @ image))
             overlaps = products[:-1]
             squared_before = products[-1]
-            remainder -= overlaps @ self.vectors
+            self._subtract(remainder, overlaps)
             if known is None:
                 coordinates[: self.size] += overlaps
             squared_after = squared_before - overlaps @ overlaps
@@ -68,3 +82,8 @@ class OrthonormalSet:
                 self.size += 1
                 break
         return unit * coordinates
+
+    def _subtract(self, vector: Array, coordinates: Array) -> None:
+        """Do vector -= coordinates @ vectors with no temporary, whose fresh pages would be slow."""
+        if self.vectors.size:
+            dgemv(-1.0, self.vectors.T, coordinates, 1.0, vector, overwrite_y=True)

@@ -44,6 +44,8 @@ _LOAD_ACCURACY = 1e-4
 _ROUGHEST = 0.01
 # Growing cannot help once the solves' errors make up this share of the bound.
 _SPOILED = 0.99
+# Below this tolerance the projected matrices are computed afresh from the final vectors.
+_FINEST_FOR_KNOWN_PROJECTION = 1e-9
 
 
 class BasisError(RunError):
@@ -58,11 +60,13 @@ class Basis:
         vectors: As (vector, this rank's unknown).
         estimate: The bound on the error that they leave, max_n |e^n|_M / max_n |u^n|_M.
         source: The space that they were cut from, if that was kept with its solver.
+        projected: Vᵀ A_i V, if the growth has left that known.
     """
 
     vectors: Array
     estimate: float
     source: OnePoleSpace | None = None
+    projected: Array | None = None
 
 
 def grow_basis(
@@ -103,8 +107,9 @@ def grow_basis(
             f"the linear solves are too inaccurate for solver.tolerance = {tolerance:g}"
         )
     if not keep:
-        solver.destroy()  # Before the final vectors take their memory.
-    return replace(_cut(grown, frequencies, tolerance), source=grown.space if keep else None)
+        solver.destroy()
+    basis = _cut(grown, frequencies, tolerance, is_last_use=not keep)
+    return replace(basis, source=grown.space if keep else None)
 
 
 def regrow_basis(run: Convolution, space: OnePoleSpace, tolerance: float) -> Basis | None:
@@ -126,15 +131,20 @@ def regrow_basis(run: Convolution, space: OnePoleSpace, tolerance: float) -> Bas
         grown = growth.attempt(roughly=False)
     except BasisError:
         return None
-    return _cut(grown, frequencies, tolerance) if grown else None
+    return _cut(grown, frequencies, tolerance, is_last_use=False) if grown else None
 
 
-def _cut(grown: "_Grown", frequencies: Frequencies, tolerance: float) -> Basis:
+def _cut(
+    grown: "_Grown", frequencies: Frequencies, tolerance: float, *, is_last_use: bool
+) -> Basis:
     galerkin = grown.space.galerkin
-    if not galerkin.size:
-        return Basis(grown.space.combine(np.zeros((0, 0))), grown.estimate)
-    kept, change = condense(frequencies, galerkin, tolerance * grown.scale / _CUT_MARGIN)
-    return Basis(grown.space.combine(kept), grown.estimate + change / grown.scale)
+    kept, change = np.zeros((0, 0)), 0.0
+    if galerkin.size:
+        kept, change = condense(frequencies, galerkin, tolerance * grown.scale / _CUT_MARGIN)
+    vectors = grown.space.combine(kept, is_last_use=is_last_use)
+    # The growth knows K only as B less the other terms, which costs it some digits.
+    projected = galerkin.onto(kept).matrices if tolerance >= _FINEST_FOR_KNOWN_PROJECTION else None
+    return Basis(vectors, grown.estimate + change / grown.scale, projected=projected)
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,7 +126,12 @@ class OnePoleSpace(KrylovSpace):
         matrices[STIFFNESS] = overlap - np.tensordot(self.shift, matrices, 1)
         return matrices
 
-    def combine(self, combinations: Array) -> Array:
-        """The `combinations` (basis vector, column) of the basis, as (column, own unknown)."""
-        coordinates = self._accepted[: self._frame.size] @ combinations
-        return coordinates.T @ self._frame.vectors
+    def combine(self, combinations: Array, *, is_last_use: bool) -> Array:
+        """The `combinations` (basis vector, column) of the basis, as (column, own unknown).
+
+        On the last use of the space they take the frame's memory.
+        """
+        coordinates = (self._accepted[: self._frame.size] @ combinations).T
+        if is_last_use:
+            return self._frame.overwritten_by(coordinates)
+        return coordinates @ self._frame.vectors

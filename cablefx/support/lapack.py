@@ -35,6 +35,7 @@ def _wrappers(library: str) -> ModuleType:
 _lapack = _wrappers("lapack")
 _blas = _wrappers("blas")
 dgemm = _blas.dgemm
+dgemv = _blas.dgemv
 dnrm2 = _blas.dnrm2
 dtbtrs = _lapack.dtbtrs
 

@@ -74,4 +74,4 @@ def test_one_pole_projects_every_matrix(count):
     space = OnePoleSpace(run, np.ones(2), shift, solver_for(shift), SIZE)
     space.accept(space.accept(space.accept(np.eye(2), 0.0), 0.0), 0.0)
     assert space.size == 6
-    assert_projects(space, space.combine(np.eye(6)), count)
+    assert_projects(space, space.combine(np.eye(6), is_last_use=True), count)

@@ -30,7 +30,11 @@ def stride_for(width: int) -> int:
 def saved_basis(saved: Saved, unknowns: int) -> Basis:
     """The basis that `ReducedSpace.save` stored, on this rank's `unknowns`."""
     vectors = list(saved.vectors("basis", np.arange(unknowns)))
-    return Basis(np.reshape(vectors, (len(vectors), unknowns)), saved.facts["estimate"])
+    size = len(vectors)
+    projected = None
+    if size and saved.facts.get("projected"):
+        projected = np.reshape(list(saved.vectors("projected")), (-1, size, size))
+    return Basis(np.reshape(vectors, (size, unknowns)), saved.facts["estimate"], None, projected)
 
 
 class ReducedSpace(Span, StepSpace):
@@ -42,17 +46,12 @@ class ReducedSpace(Span, StepSpace):
         super().__init__(comm, basis.vectors)
         require_symmetric(pencil.matrices, "a reduced basis")
         self._basis = basis
-        vectors = basis.vectors
-        width = len(vectors)
+        width = len(basis.vectors)
         self.history_shape = HistoryShape("history", width)
         self.mix = pencil.mix
         self.stride = stride_for(width)
 
-        lower = np.zeros((len(pencil.matrices), width, width))
-        for matrix, products in zip(pencil.matrices, lower, strict=True):
-            for row, vector in enumerate(vectors):
-                products[row, : row + 1] = vectors[: row + 1] @ (matrix @ vector)
-        self._matrices = summed(comm, lower + np.tril(lower, -1).swapaxes(1, 2))
+        self._matrices = self._projected(pencil) if basis.projected is None else basis.projected
         responses = self._responses_by_lag(pencil.mix @ kernels.weights(self.stride))
         self._inverse = responses[0]
         self._responses = responses[::-1].reshape(self.stride * width, width)
@@ -60,6 +59,15 @@ class ReducedSpace(Span, StepSpace):
         self._padded = np.zeros((2 * self.stride - 1, width))
         shape = (self.stride, self.stride * width)
         self._windows = as_strided(self._padded, shape, self._padded.strides)
+
+    def _projected(self, pencil: Pencil) -> Array:
+        """Vᵀ A_i V, as (i, row, column)."""
+        vectors = self._basis.vectors
+        lower = np.zeros((len(pencil.matrices), len(vectors), len(vectors)))
+        for matrix, products in zip(pencil.matrices, lower, strict=True):
+            for row, vector in enumerate(vectors):
+                products[row, : row + 1] = vectors[: row + 1] @ (matrix @ vector)
+        return summed(self._comm, lower + np.tril(lower, -1).swapaxes(1, 2))
 
     def _responses_by_lag(self, weights: Array) -> Array:
         """What a unit right-hand side causes at each lag, found by taking the steps one by one."""
@@ -118,7 +126,9 @@ class ReducedSpace(Span, StepSpace):
         """The basis, since the stored coordinates mean nothing in another."""
         vectors = self._basis.vectors
         stored = Vectors(len(vectors), vectors, np.arange(vectors.shape[1]))
-        return Stored({"estimate": self._basis.estimate}, {"basis": stored})
+        facts = {"estimate": self._basis.estimate, "projected": True}
+        projected = Vectors(len(self._matrices), self._matrices.reshape(len(self._matrices), -1))
+        return Stored(facts, {"basis": stored, "projected": projected})
 
     def close(self) -> None:
         """Free nothing, since a reduced space has no PETSc objects."""

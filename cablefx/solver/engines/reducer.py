@@ -76,7 +76,7 @@ class Reducer:
 
     def _capacity(self, planned_bytes: float) -> int:
         space = self._system.space
-        # Each vector exists twice while the basis is cut down.
+        # Each vector of a kept space exists twice once the basis is cut from it.
         spare = (memory.capacity(space.comm) - planned_bytes) / (2 * 8 * space.size)
         capacity = min(MOST_BASIS_VECTORS, TYPICAL_BASIS + int(spare))
         if self._settings.engine == "auto":  # Past one solve for each step, nothing is gained.

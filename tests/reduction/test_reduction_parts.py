@@ -115,7 +115,7 @@ def test_the_pending_directions_give_the_residuals_norm_without_a_solve(run, ran
     space.accept(space.accept(np.eye(2), 0.0), 0.0)
     galerkin = space.galerkin
     remainder = space.remainder()
-    vectors = space.combine(np.eye(4))
+    vectors = space.combine(np.eye(4), is_last_use=True)
     assert_allclose(vectors @ shifted @ vectors.T, np.eye(4), rtol=0, atol=1e-12)
     assert_allclose(galerkin.matrices, vectors @ DENSE @ vectors.T, rtol=0, atol=1e-12)
 

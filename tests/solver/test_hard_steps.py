@@ -74,7 +74,7 @@ def test_a_front_that_the_mesh_does_not_resolve_is_named():
 
 
 def test_a_released_checkpoint_of_subdivision_goes_on_by_subdivision():
-    released = DATA / "checkpoints" / "subdivision"
+    released = DATA / "released" / "subdivision"
     Path("out/checkpoint").mkdir(parents=True)
     shutil.copy(released / "state.h5", "out/checkpoint")
     succeed("run", released / "case.toml", "--output", "out", "--resume")

@@ -50,7 +50,9 @@ class Space:
             domain.mesh, basix.ufl.element("Lagrange", domain.cell, degree, variant)
         )
         self.element = lattice.lagrange(domain.cell, degree)
-        self.map = CellMap(domain.mesh)
+        self.map = CellMap(
+            domain.mesh, is_even=bool(domain.grid) and not lattice.is_simplex(domain.cell)
+        )
         self.cell_dofs: Array = self.dolfinx.dofmap.list
         self.owned: int = self.dolfinx.dofmap.index_map.size_local
         self.size: int = self.dolfinx.dofmap.index_map.size_global

@@ -97,6 +97,11 @@ class PointLocator:
         That leaves few cells to test on all three axes, for a third of the memory.
         """
         count = len(self.domain.labels)
+        if grid := self.domain.grid:  # No cell reaches further than this from any of its nodes.
+            axis = int(np.argmax(grid.cubes.counts))
+            reach = (1 + _MARGIN) * np.divide(grid.size, grid.cubes.counts).max()
+            corners = self.map.x[self.map.cell_nodes[:count, 0], axis]
+            return axis, corners - reach, corners + reach
         axis = int(np.argmax([np.ptp(x) if count else 0 for x in self.map.x.T]))
         spans = np.empty((2, count))
         for cells in np.array_split(np.arange(count), 1 + count // _CELLS_PER_CHUNK):

@@ -9,9 +9,14 @@ _ROUNDING = 1e-14  # Shape functions this near to an integer are that integer.
 
 
 class CellMap:
-    """Positions and stretch factors at reference points. Positions always have three axes."""
+    """Positions and stretch factors at reference points. Positions always have three axes.
 
-    def __init__(self, mesh: Mesh) -> None:
+    Args:
+        is_even: Whether each cell is a shifted copy of the first, as on a grid of cubes.
+    """
+
+    def __init__(self, mesh: Mesh, *, is_even: bool = False) -> None:
+        self._is_even = is_even
         self.x: Array = mesh.geometry.x
         self.cell_nodes: Array = mesh.geometry.dofmaps[0]
         self.axes: int = mesh.geometry.dim
@@ -44,8 +49,9 @@ class CellMap:
         coordinates = np.array([self.x[:, axis][nodes] for axis in range(self.axes)])
         x = np.zeros((3, len(cells), len(reference)))
         x[: self.axes] = coordinates @ table[0].T
-        edges = [coordinates @ np.tensordot(tangent, table[1:], 1).T for tangent in tangents]
-        return x, _spanned(edges) if edges else np.ones(x.shape[1:])
+        telling = coordinates[:, :1] if self._is_even else coordinates
+        edges = [telling @ np.tensordot(tangent, table[1:], 1).T for tangent in tangents]
+        return x, np.broadcast_to(_spanned(edges) if edges else 1.0, x.shape[1:])
 
 
 def _spanned(edges: list[Array]) -> Array:

@@ -31,7 +31,7 @@ def measure(overrides):
     discrete = prepare(case)
     system = discrete.system
     kernels = discrete.timeline.derivatives.kernels
-    pencil = gather(system, kernels)
+    pencil = gather(system.terms, kernels)
     weights = pencil.mix @ kernels.leading
     rhs = system.loads[0].vector.copy()
     rhs[system.fixed] = 0

@@ -9,8 +9,8 @@ from petsc4py import PETSc
 from cablefx.linalg.multigrid import Lattice
 from cablefx.linalg.solver import Method, Option, Options
 
-type SolverName = Literal["cholesky", "mumps", "multigrid", "gamg"]
-SOLVERS: tuple[SolverName, ...] = ("cholesky", "mumps", "multigrid", "gamg")
+type SolverName = Literal["transforms", "cholesky", "mumps", "multigrid", "gamg"]
+SOLVERS: tuple[SolverName, ...] = ("transforms", "cholesky", "mumps", "multigrid", "gamg")
 
 # By dimension, the unknowns that are factorised within some tenths of a second. A line or a tree
 # has no fill at all; there the limit is that each rank holds the whole factor.
@@ -25,6 +25,9 @@ _FEW_RANKS = 2
 _MOST_FOR_MUMPS = {1: math.inf, 2: 5_000_000, 3: 100_000}
 # MUMPS's solves stop gaining from more ranks long before multigrid's do.
 _MOST_RANKS_FOR_MUMPS = 32
+# Transforms need whole layers, so all ranks exchange their blocks, where multigrid only has
+# neighbours talk. Beyond about one machine's ranks, that crosses the network.
+_MOST_RANKS_FOR_TRANSFORMS = 32
 
 # Measured: the coarse matrices, the interpolations and the working vectors.
 _BYTES_PER_UNKNOWN = {"multigrid": 300, "gamg": 1000}
@@ -33,6 +36,8 @@ _CHOLESKY: Options = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"
 _MUMPS: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 # The options in PETSC_OPTIONS that concern a linear solver begin with these.
 _PREFIXES = ("ksp_", "pc_", "mg_", "mat_mumps", "mat_superlu", "sub_", "redundant_", "telescope_")
+# These only report on a solver.
+_REPORTS = ("ksp_view", "ksp_monitor", "ksp_converged_reason")
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,8 @@ def factor_bytes(layout: Layout) -> float:
 
 def solver_bytes(layout: Layout, solves: int) -> float:
     """Estimate the bytes that the default linear solver needs beside its matrix."""
-    match solver := default_solver(layout, solves):
+    # Whether transforms suit the matrix shows only later, and they need less than their fallback.
+    match solver := _without_transforms(layout, solves):
         case "multigrid" | "gamg":
             return _BYTES_PER_UNKNOWN[solver] * layout.unknowns
         case "mumps":
@@ -71,6 +77,16 @@ def solver_bytes(layout: Layout, solves: int) -> float:
 
 def default_solver(layout: Layout, solves: int) -> SolverName:
     """Choose the linear solver for so many `solves`. A factor may take half of the memory."""
+    solver = _without_transforms(layout, solves)
+    if not layout.lattice or layout.dim == 1 or layout.degree > 1:
+        return solver
+    # Each rank also hears of two layers from every other, which must not outweigh its own.
+    most_ranks = min(_MOST_RANKS_FOR_TRANSFORMS, math.sqrt(max(layout.lattice.points.counts)))
+    is_large = layout.unknowns > _SMALL[layout.dim]
+    return "transforms" if is_large and layout.ranks <= most_ranks else solver
+
+
+def _without_transforms(layout: Layout, solves: int) -> SolverName:
     n = layout.unknowns
     factor = factor_bytes(layout)
     fits_every_rank = factor * layout.ranks < layout.memory / 2
@@ -96,6 +112,11 @@ def _without_lattice(layout: Layout) -> SolverName:
 def method_of(solver: SolverName, layout: Layout, solves: int) -> Method:
     """The PETSc options of a named linear solver, tuned for the `layout`."""
     match solver:
+        case "transforms":  # A back-substitution takes less time than a few iterations.
+            other = _without_transforms(layout, solves)
+            is_rival_fast = other == "cholesky" and layout.unknowns > _SMALL[layout.dim]
+            fallback = method_of(other, layout, solves)
+            return Method({}, layout.lattice, fallback, "exact" if is_rival_fast else "close")
         case "multigrid":
             fallback = method_of(_without_lattice(layout), layout, solves)
             return Method(_multigrid(layout.degree), layout.lattice, fallback)
@@ -153,9 +174,14 @@ def choose_method(layout: Layout, solves: int, user: Options) -> Method:
         base = Method(_multigrid(layout.degree), layout.lattice)
     elif asked:
         base = Method({})
+    elif not all(key.startswith(_REPORTS) for key in given):  # Transforms would ignore them.
+        base = method_of(_without_transforms(layout, solves), layout, solves)
     else:
         base = method_of(default_solver(layout, solves), layout, solves)
     options = {**base.options, **given}
     if options.get("ksp_type", "cg") != "cg" and "ksp_norm_type" not in given:
         options.pop("ksp_norm_type", None)
+    if base.transforms and base.fallback:
+        reported = replace(base.fallback, options={**base.fallback.options, **given})
+        base = replace(base, fallback=reported)
     return replace(base, options=options)

@@ -3,12 +3,14 @@
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from petsc4py import PETSc
 
 from cablefx.linalg import multigrid
 from cablefx.linalg.matrix import Matrix, require_symmetric
+from cablefx.linalg.transforms.preconditioner import Transforms, transforms_for
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, RunError
 from cablefx.support.parallel import largest
@@ -22,6 +24,8 @@ _WITHOUT_SYMMETRY: dict[Option, str] = {"cholesky": "lu", "icc": "ilu", "cg": "g
 _MOST_ITERATIONS = 10_000
 # Multigrid gains a digit in each iteration. One that needs this many has lost its advantage.
 _PATIENCE = 60
+# Multigrid solves in the time of so many iterations with transforms.
+_PATIENCE_WITH_TRANSFORMS = 24
 # A solve this accurate takes enough iterations to find the lowest eigenvalue.
 _FIRST_ACCURACY = 1e-10
 # A factorisation leaves a residual of a few roundings. This is far above those.
@@ -39,13 +43,16 @@ class Method:
 
     Attributes:
         options: PETSc's.
-        lattice: Gives geometric multigrid its levels.
-        fallback: Takes over if this one converges badly.
+        lattice: Gives geometric multigrid its levels, or the transforms their axes.
+        fallback: Takes over if this one converges badly, or does not suit the matrix.
+        transforms: Asks for fast transforms: only if they are "exact", or also if they are "close"
+            enough to precondition CG.
     """
 
     options: Options
     lattice: multigrid.Lattice | None = None
     fallback: "Method | None" = None
+    transforms: Literal["exact", "close"] | None = None
 
     def without_symmetry(self) -> "Method":
         """The same method for a matrix that is not symmetric: LU for Cholesky, GMRES for CG."""
@@ -85,9 +92,29 @@ class LinearSolver:
         self._tolerance = tolerance
         self._warn = warn
         self._lowest_eigenvalue = np.inf
+        self._transforms: Transforms | None = None
         self._start(method)
 
     def _start(self, method: Method) -> None:
+        if method.transforms:
+            assert method.lattice
+            assert method.fallback
+            must_be_exact = method.transforms == "exact"
+            self._transforms = transforms_for(
+                self.matrix, method.lattice, must_be_exact=must_be_exact
+            )
+            self._fitted_state = self.matrix.petsc.stateGet()
+            if not self._transforms:
+                method = method.fallback
+        self._use(method)
+
+    def _stop(self) -> None:
+        self._ksp.destroy()
+        if self._transforms:
+            self._transforms.free()
+            self._transforms = None
+
+    def _use(self, method: Method) -> None:
         if not self.matrix.is_symmetric:
             method = method.without_symmetry()
         self._method = method
@@ -115,11 +142,18 @@ class LinearSolver:
         ksp = PETSc.KSP().create(self.matrix.petsc.comm)
         ksp.setOperators(self.matrix.petsc)
         ksp.setOptionsPrefix(prefix := next(_prefixes))
-        ksp.setType("preonly" if options.get("pc_type") in _FACTORISATIONS else "cg")
+        is_exact = options.get("pc_type") in _FACTORISATIONS
         most = _PATIENCE if method.fallback else _MOST_ITERATIONS
-        ksp.setTolerances(rtol=self._tolerance, atol=np.finfo(float).tiny, max_it=most)
-        if method.lattice:
+        if self._transforms:
+            is_exact, most = self._transforms.is_exact, _PATIENCE_WITH_TRANSFORMS
+            ksp.getPC().setType("python")
+            ksp.getPC().setPythonContext(self._transforms)
+            if not is_exact:
+                ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        elif method.lattice:
             multigrid.install(ksp.getPC(), self.matrix, method.lattice)
+        ksp.setType("preonly" if is_exact else "cg")
+        ksp.setTolerances(rtol=self._tolerance, atol=np.finfo(float).tiny, max_it=most)
         database = PETSc.Options(prefix)
         try:
             for key, value in options.items():
@@ -146,8 +180,8 @@ class LinearSolver:
             require_symmetric([matrix], self.describe())
         matrix.petsc.copy(self.matrix.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         self.matrix.petsc.scale(matrix.unit / self.matrix.unit)
-        if self._method.lattice:  # Its coarse matrices are ours to make.
-            self._ksp.destroy()
+        if self._method.lattice:  # Its coarse matrices or its transforms are ours to make.
+            self._stop()
             self._start(self._method)
 
     def describe(self) -> str:
@@ -158,10 +192,13 @@ class LinearSolver:
         pc = self._ksp.getPC()
         package = pc.getFactorSolverType() if pc.getType() in ("lu", "cholesky") else None
         method = f"{pc.getType()} ({package})" if package else str(pc.getType())
+        if self._transforms:
+            method = "fast transforms"
         return f"{self._ksp.getType()} with {method}" if self.is_iterative else method
 
     def solve(self, b: Array, guess: Array | None = None) -> Array:
         """Solve for a right-hand side that is zero at the fixed unknowns."""
+        self._notice_changes()
         x, _ = self._solve(b, guess)
         return x
 
@@ -172,6 +209,7 @@ class LinearSolver:
         Returns:
             The solution, and the norm sqrt(e·A e) of its error e; 0 after an accurate solve.
         """
+        self._notice_changes()
         if not np.isfinite(self._lowest_eigenvalue):
             tolerance = min(tolerance, _FIRST_ACCURACY)
         loosest = tolerance if self._measures_error() else 0
@@ -186,6 +224,19 @@ class LinearSolver:
         self._lowest_eigenvalue = min(self._lowest_eigenvalue, lowest)
         scale = load_unit / np.sqrt(self.matrix.unit * self._lowest_eigenvalue)
         return x, float(scale * self._ksp.getResidualNorm())
+
+    def _notice_changes(self) -> None:
+        """Once the matrix is changed in place, transforms fitted to it are at best close."""
+        if self.is_iterative or not self._transforms:
+            return
+        if self.matrix.petsc.stateGet() == self._fitted_state:
+            return
+        if self._method.transforms == "exact":
+            self._fall_back()
+        else:
+            self._transforms.is_exact = False
+            self._ksp.destroy()
+            self._use(self._method)
 
     def _measures_error(self) -> bool:
         is_natural = self._ksp.getNormType() == PETSc.KSP.NormType.NATURAL
@@ -203,7 +254,7 @@ class LinearSolver:
         reason = self._ksp.getConvergedReason()
         self.iterations += self._ksp.getIterationNumber()
         if reason < 0 and self._method.fallback and np.isfinite(largest(self.comm, b)):
-            self._fall_back(self._method.fallback)
+            self._fall_back()
             return self._solve(b, guess)
         self.solves += 1
         if reason < 0:
@@ -218,9 +269,13 @@ class LinearSolver:
             self._check(b, x)
         return x, load_unit
 
-    def _fall_back(self, method: Method) -> None:
-        self._ksp.destroy()
-        self._start(method)
+    def _fall_back(self) -> None:
+        failed = self._method
+        assert failed.fallback
+        self._stop()
+        self._start(failed.fallback)
+        if failed.transforms:  # They were only worth a try.
+            return
         self._warn(
             [
                 "geometric multigrid converged badly, as it can on stretched cells or with "
@@ -240,5 +295,5 @@ class LinearSolver:
 
     def destroy(self) -> None:
         """Free the matrix and its factorisation or preconditioner, on all ranks together."""
-        self._ksp.destroy()
+        self._stop()
         self.matrix.petsc.destroy()

@@ -27,10 +27,15 @@ def layout(dim, unknowns, ranks=1, memory=None, *, is_shape=False):
         (layout(1, 12_000, 3), 10**5, "cholesky"),
         (layout(1, 10**7, 4), 30, "mumps"),
         (layout(2, 10**4, is_shape=True), 30, "cholesky"),
-        (layout(2, 160_000, is_shape=True), 30, "multigrid"),
-        (layout(2, 160_000, 2, is_shape=True), 10**4, "cholesky"),
+        (layout(2, 160_000, is_shape=True), 30, "transforms"),
+        (layout(2, 160_000, 2, is_shape=True), 10**4, "transforms"),
         (layout(2, 160_000, 64, is_shape=True), 10**4, "multigrid"),
-        (layout(2, 10**6, 2, is_shape=True), 10**4, "multigrid"),
+        (layout(2, 10**6, 2, is_shape=True), 10**4, "transforms"),
+        (replace(layout(2, 10**6, 2, is_shape=True), degree=2), 30, "multigrid"),
+        (layout(2, 10**8, 32, is_shape=True), 30, "transforms"),
+        (layout(2, 10**8, 33, is_shape=True), 30, "multigrid"),
+        (layout(3, 10**6, 10, is_shape=True), 30, "transforms"),
+        (layout(3, 10**6, 11, is_shape=True), 30, "multigrid"),
         (layout(2, 10**6, 2), 30, "mumps"),
         (layout(3, 10**6, 2), 30, "gamg"),
         (layout(2, 10**8, 1000, is_shape=True), 30, "multigrid"),
@@ -53,6 +58,20 @@ def test_a_factor_that_does_not_fit_is_never_chosen():
 def test_at_scale_multigrid_never_falls_back_to_a_factorisation():
     method = choose_method(layout(2, 10**8, 1000, is_shape=True), 30, {})
     assert method.fallback.options["pc_type"] == "gamg"
+
+
+def test_transforms_must_be_exact_to_replace_a_factorisation():
+    middling = layout(2, 160_000, 2, is_shape=True)
+    many, few = (choose_method(middling, solves, {}) for solves in (10**4, 30))
+    assert (many.transforms, many.fallback.options["pc_type"]) == ("exact", "redundant")
+    assert (few.transforms, few.fallback.options["pc_type"]) == ("close", "mg")
+
+
+def test_options_that_tune_a_solver_rule_out_transforms():
+    large = layout(2, 10**6, is_shape=True)
+    assert choose_method(large, 30, {"ksp_view": None}).transforms
+    for tuning in ({"ksp_rtol": 1e-6}, {"mg_levels_ksp_max_it": 2}):
+        assert choose_method(large, 30, tuning).options["pc_type"] == "mg"
 
 
 def test_another_krylov_method_gets_a_preconditioner_that_suits_it():

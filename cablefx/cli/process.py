@@ -2,11 +2,12 @@
 
 import gc
 import os
+import re
 import signal
 import stat
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from types import FrameType
 from typing import TYPE_CHECKING
@@ -24,6 +25,7 @@ _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _FROM_MPIRUN = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")
 # How the variables begin by which srun makes a process one rank of a step.
 _FROM_SRUN = ("PMI_", "PMIX_", "SLURM_STEP_NUM_TASKS")
+_NETWORK = "MPIR_CVAR_CH4_NETMOD"
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 # Interrupts within this many seconds are one Ctrl-C, sent by both the terminal and the launcher.
 _SAME_INTERRUPT = 1.0
@@ -109,6 +111,21 @@ def importing() -> Iterator[None]:
         gc.enable()
 
 
+def network_settings(library: str, variables: Mapping[str, str]) -> dict[str, str]:
+    """The variables that make MPICH use libfabric between nodes, where it would choose UCX.
+
+    With UCX, the binary MPICH 5.0 never completes some receives from "any source" on another node,
+    and PETSc's assembly hangs. `library` is MPI's own description. A user's choice stands.
+    """
+    if "MPI_LOCALNRANKS" in variables:
+        several_nodes = variables["MPI_LOCALNRANKS"] != variables.get("PMI_SIZE", "1")
+    else:
+        several_nodes = variables.get("SLURM_STEP_NUM_NODES", "1") != "1"
+    if several_nodes and re.search(r"Device:\s*ch4:ucx\W+ofi", library):
+        return {_NETWORK: variables.get(_NETWORK, "ofi")}
+    return {}
+
+
 def start_mpi() -> "Comm":
     """Start MPI and DOLFINx, and return all ranks. Refuse a launcher from another MPI."""
     name, size = _launcher()
@@ -128,6 +145,7 @@ def start_mpi() -> "Comm":
         only_pmix = "PMIX_RANK" in os.environ and "PMI_SIZE" not in os.environ
         if only_pmix and vendor == "MPICH" and "pmix" not in MPI.Get_library_version().lower():
             raise mismatch
+        os.environ.update(network_settings(MPI.Get_library_version(), os.environ))
         MPI.Init_thread(MPI.THREAD_FUNNELED)
     if size > 1 and MPI.COMM_WORLD.size == 1:
         raise mismatch

@@ -1,7 +1,7 @@
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test bench soak container constraints
+.PHONY: demo test bench soak container cluster constraints
 
 demo:
 	@sh scripts/setup.sh
@@ -29,6 +29,10 @@ soak:
 
 container:
 	@sh scripts/container.sh
+
+cluster:
+	@sh scripts/setup.sh
+	@sh scripts/cluster/start.sh $(ONLY)
 
 constraints:
 	@sh scripts/setup.sh

@@ -25,6 +25,8 @@ from helpers import (
     write,
 )
 
+from cablefx.cli.process import network_settings
+
 ENDLESS = changed(
     CABLE,
     model={"initial": 1},
@@ -126,17 +128,28 @@ sys.exit(subprocess.call(command, process_group=group, stdout=output, stderr=out
 STEP = {"SLURM_PTY_PORT": "1", "SLURM_STEP_NUM_TASKS": "4", "PMI_SIZE": "4", "PMIX_RANK": "0"}
 
 
-def test_a_serial_command_in_an_interactive_slurm_shell():
-    done = python("-c", TASK, "shell", "-m", "cablefx", "check", write(CABLE), env=STEP)
-    assert done.returncode == 0, done.stdout
-
-
 def test_real_ranks_stay_ranks_in_an_interactive_slurm_shell():
     size = ["-c", "from cablefx.cli import process as p; p.prepare(); print(p.launched_size())"]
     under_mpirun = python("-c", TASK, "shell", *size, env=STEP | {"MPI_LOCALNRANKS": "4"})
     wrapped_task = python("-c", TASK, "wrapper", *size, env=STEP)
     inner_srun = python(*size, env=STEP, start_new_session=True)
     assert [done.stdout for done in (under_mpirun, wrapped_task, inner_srun)] == ["4\n"] * 3
+
+
+@pytest.mark.parametrize(
+    ("device", "variables", "expected"),
+    [
+        ("ch4:ucx ofi", {"SLURM_STEP_NUM_NODES": "2"}, ["ofi"]),
+        ("ch4:ucx ofi", {"MPI_LOCALNRANKS": "2", "PMI_SIZE": "4"}, ["ofi"]),
+        ("ch4:ucx ofi", {"SLURM_STEP_NUM_NODES": "2", "MPIR_CVAR_CH4_NETMOD": "ucx"}, ["ucx"]),
+        ("ch4:ucx ofi", {"MPI_LOCALNRANKS": "4", "PMI_SIZE": "4"}, []),
+        ("ch4:ucx ofi", {"SLURM_STEP_NUM_NODES": "1"}, []),
+        ("ch4:ucx", {"SLURM_STEP_NUM_NODES": "2"}, []),
+    ],
+)
+def test_mpich_uses_libfabric_between_nodes(device, variables, expected):
+    library = f"MPICH Version:      5.0.2\nMPICH Device:       {device}\n"
+    assert list(network_settings(library, variables).values()) == expected
 
 
 def test_a_home_that_cannot_be_written(tmp_path):
@@ -181,7 +194,7 @@ def test_docker_stop_reaches_the_solver_through_the_entry_point(monkeypatch):
 
 
 def test_dockerfile_and_shell_scripts_are_clean():
-    scripts = [*ROOT.glob("scripts/*.sh"), *ROOT.glob("demos/batch/*"), ROOT / ".ci" / "run"]
+    scripts = [*ROOT.glob("scripts/**/*.sh"), *ROOT.glob("demos/batch/*"), ROOT / ".ci" / "run"]
     for linter in ([BIN / "hadolint", ROOT / "Dockerfile"], [BIN / "shellcheck", *scripts]):
         done = subprocess.run(linter, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stdout
@@ -189,10 +202,9 @@ def test_dockerfile_and_shell_scripts_are_clean():
 
 @pytest.fixture
 def slurm(tmp_path):
-    """Stand-ins: srun starts one task, scontrol notes its arguments, apptainer drops its own."""
+    """Stand-ins for what `make cluster` lacks: Apptainer, and an srun for other MPIs."""
     tools = {
         "srun": 'echo "$1" >> srun.log; shift; exec "$@"',
-        "scontrol": 'echo "$@" >> scontrol.log',
         "apptainer": '[ "$1" = build ] && exit; shift 2; exec "$@"',
     }
     for name, body in tools.items():
@@ -215,16 +227,9 @@ def slurm(tmp_path):
     return submit
 
 
-def test_batch_scripts(slurm):
-    path = write(CABLE, "my case.toml")
-    assert slurm("requeue.sbatch", path, "--set", "checkpoint.walltime=0.1s") == 75
-    assert slurm("requeue.sbatch", path) == 0
-    assert Path("scontrol.log").read_text() == "requeue 7\n"
+def test_the_apptainer_script(slurm):
+    assert slurm("apptainer.sh", write(CABLE, "my case.toml")) == 0
     assert summary("results/my case")["status"] == "done"
-    assert slurm("sweep.sbatch", path, SLURM_ARRAY_TASK_ID="1") == 0
-    assert "gamma = 0.4" in Path("results/gamma-0.4/case.toml").read_text()
-    assert slurm("apptainer.sh", path, "--output", "contained") == 0
-    assert summary("contained")["status"] == "done"
     assert set(Path("srun.log").read_text().split()) == {"--mpi=pmi2"}
 
 

@@ -64,7 +64,8 @@ def ranks_asleep():
         os.kill(rank, signal.SIGSTOP)
     yield
     for rank in ranks:
-        os.kill(rank, signal.SIGCONT)
+        with suppress(ProcessLookupError):  # Slurm wakes a job before it warns it.
+            os.kill(rank, signal.SIGCONT)
 
 
 def _daemon(name, *command):

@@ -25,7 +25,7 @@ _MOST_ITERATIONS = 10_000
 # Multigrid gains a digit in each iteration. One that needs this many has lost its advantage.
 _PATIENCE = 60
 # Multigrid solves in the time of so many iterations with transforms.
-_PATIENCE_WITH_TRANSFORMS = 24
+_PATIENCE_WITH_TRANSFORMS = 16
 # A solve this accurate takes enough iterations to find the lowest eigenvalue.
 _FIRST_ACCURACY = 1e-10
 # A factorisation leaves a residual of a few roundings. This is far above those.
@@ -273,6 +273,7 @@ class LinearSolver:
         failed = self._method
         assert failed.fallback
         self._stop()
+        self._lowest_eigenvalue = np.inf
         self._start(failed.fallback)
         if failed.transforms:  # They were only worth a try.
             return

@@ -111,6 +111,15 @@ def test_waves_solve_a_difference_equation(cells, ends):
     np.testing.assert_allclose(solution @ matrix, loads, rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize("boundary", [{}, SEALED, {"left": {"gradient": 0}}])
+def test_a_smooth_diffusivity_takes_no_more_iterations_than_multigrid(boundary):
+    step = Step(LARGE | VARYING | {"boundary": boundary})
+    transforms, multigrid = step.solver(), step.solver("multigrid")
+    step.check(transforms, "cg with fast transforms")
+    multigrid.solve(step.rhs)
+    assert transforms.iterations <= multigrid.iterations
+
+
 def test_multigrid_takes_over_quietly_where_they_converge_slowly():
     step = Step(LARGE | {"model": {"diffusivity": "1 + 30*(x > 0.4)*(y > 0.3)"}})
     step.check(step.solver(), "cg with mg")
@@ -166,7 +175,7 @@ def test_a_large_run_takes_them_and_agrees_with_cholesky(engine, model):
 
 
 if __name__ == "__main__":
-    for number in range(9):
+    for number in range(6):
         test_one_application_agrees_with_cholesky(number)
     for name in EXACT:
         test_anything_may_vary_along_one_axis(name)

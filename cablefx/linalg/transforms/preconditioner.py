@@ -15,6 +15,7 @@ from petsc4py import PETSc
 from cablefx.geometry.blocks import BlockPartition
 from cablefx.linalg.matrix import Matrix
 from cablefx.linalg.multigrid import Lattice
+from cablefx.linalg.transforms.long_waves import LongWaves, long_waves
 from cablefx.linalg.transforms.slabs import Slabs
 from cablefx.linalg.transforms.sweeps import Sweeps
 from cablefx.linalg.transforms.waves import Waves
@@ -45,6 +46,8 @@ class Transforms:
         self._comm = matrix.petsc.comm.tompi4py()
         self._slabs = slabs
         self._waves = [waves[axis] for axis in slabs.others]
+        self._across = waves[slabs.axis]
+        self._long_waves: LongWaves | None = None
         self._free = tuple(along.free for along in self._waves)
         self._fixed = fixed
         self._size = int(matrix.petsc.getLocalSize()[0])
@@ -63,22 +66,31 @@ class Transforms:
         links = np.concatenate([before, after[-1:]])
         self._sweeps = Sweeps(self._comm, middle @ mixture, links @ mixture)
         self.is_exact = self._sweeps.is_definite and scales is None and self._passes(diagonal)
+        if self._sweeps.is_definite and scales is not None and len(self._waves) == 1:
+            product = self._product(shapes[0][0], slice(None))
+            self._long_waves = long_waves(
+                self._comm, self._across, self._waves[0], self._slabs.layers, entries, product
+            )
         return self._sweeps.is_definite
 
     def _stencil(self, wave: Array) -> Array:
         """How a `wave` in the layer before, the same and the next loads that wave in each layer."""
         layers = np.array(self._slabs.layers, dtype=int)
         entries = np.empty((3, len(layers)))
-        probe = np.empty(self._size)
         for third in range(3):  # Layers three apart share no neighbour, so one product serves all.
-            slab = self._slabs.room_for(probe)
-            slab[:] = 0
-            slab[(third - self._slabs.layers.start) % 3 :: 3] = wave
-            self._slabs.spread(probe)
-            product = self._scaled(self._matrix @ self._scaled(probe))
-            loads = self._slabs.gather(product).reshape(len(layers), wave.size) @ wave.ravel()
+            product = self._product(wave, slice((third - self._slabs.layers.start) % 3, None, 3))
+            loads = product.reshape(len(layers), wave.size) @ wave.ravel()
             entries[(third - layers + 1) % 3, np.arange(len(layers))] = loads
         return entries
+
+    def _product(self, wave: Array, layers: slice) -> Array:
+        """The slab of the scaled matrix times a `wave` in some of each rank's `layers`."""
+        probe = np.empty(self._size)
+        slab = self._slabs.room_for(probe)
+        slab[:] = 0
+        slab[layers] = wave
+        self._slabs.spread(probe)
+        return self._slabs.gather(self._scaled(self._matrix @ self._scaled(probe)))
 
     def _scaled(self, values: Array) -> Array:
         return values if self._scales is None else values * self._scales
@@ -109,7 +121,10 @@ class Transforms:
             for axis, along in enumerate(self._waves, 1):
                 part = along.analyse(part.swapaxes(axis, -1)).swapaxes(axis, -1)
             amplitudes[chunk] = part
+        correction = self._long_waves.correction(amplitudes) if self._long_waves else None
         self._sweeps.solve()
+        if self._long_waves:
+            amplitudes[:, self._long_waves.columns] += correction
         slab = self._slabs.room_for(solution)
         for chunk in self._chunks:
             part = amplitudes[chunk]

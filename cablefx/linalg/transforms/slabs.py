@@ -23,6 +23,7 @@ class Slabs:
     """
 
     def __init__(self, comm: Comm, points: BlockPartition, indices: list[Array], axis: int) -> None:
+        self.axis = axis
         counts = points.counts
         is_local = points.cuts[axis] == comm.size
         own = points.edges[axis][comm.rank : comm.rank + 2]

@@ -29,8 +29,8 @@ _MOST_RANKS_FOR_MUMPS = 32
 # neighbours talk. Beyond about one machine's ranks, that crosses the network.
 _MOST_RANKS_FOR_TRANSFORMS = 32
 
-# Measured: the coarse matrices, the interpolations and the working vectors.
-_BYTES_PER_UNKNOWN = {"multigrid": 300, "gamg": 1000}
+# Measured: the sweeps' factors, or the coarse matrices and interpolations; and working vectors.
+_BYTES_PER_UNKNOWN = {"transforms": 120, "multigrid": 300, "gamg": 1000}
 
 _CHOLESKY: Options = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 _MUMPS: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
@@ -66,9 +66,11 @@ def factor_bytes(layout: Layout) -> float:
 
 def solver_bytes(layout: Layout, solves: int) -> float:
     """Estimate the bytes that the default linear solver needs beside its matrix."""
-    # Whether transforms suit the matrix shows only later, and they need less than their fallback.
-    match solver := _without_transforms(layout, solves):
-        case "multigrid" | "gamg":
+    solver = default_solver(layout, solves)
+    if _without_transforms(layout, solves) == "cholesky":  # It takes over from inexact transforms.
+        solver = "cholesky"
+    match solver:
+        case "transforms" | "multigrid" | "gamg":
             return _BYTES_PER_UNKNOWN[solver] * layout.unknowns
         case "mumps":
             return factor_bytes(layout)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cablefx.geometry.blocks import BlockPartition, grid_indices, rank_grid
-from cablefx.linalg.choice import Layout, choose_method, default_solver
+from cablefx.linalg.choice import Layout, choose_method, default_solver, solver_bytes
 from cablefx.linalg.multigrid import Lattice, level_counts
 
 GB = 1e9
@@ -65,6 +65,13 @@ def test_transforms_must_be_exact_to_replace_a_factorisation():
     many, few = (choose_method(middling, solves, {}) for solves in (10**4, 30))
     assert (many.transforms, many.fallback.options["pc_type"]) == ("exact", "redundant")
     assert (few.transforms, few.fallback.options["pc_type"]) == ("close", "mg")
+
+
+def test_transforms_are_planned_with_less_memory_unless_a_factor_may_replace_them():
+    middling = layout(2, 160_000, is_shape=True)
+    without = replace(middling, degree=2)
+    assert solver_bytes(middling, 30) < solver_bytes(without, 30) / 2
+    assert solver_bytes(middling, 10**4) == solver_bytes(without, 10**4)
 
 
 def test_options_that_tune_a_solver_rule_out_transforms():

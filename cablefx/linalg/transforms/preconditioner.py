@@ -121,7 +121,7 @@ class Transforms:
             for axis, along in enumerate(self._waves, 1):
                 part = along.analyse(part.swapaxes(axis, -1)).swapaxes(axis, -1)
             amplitudes[chunk] = part
-        correction = self._long_waves.correction(amplitudes) if self._long_waves else None
+        correction = self._long_waves.correction(amplitudes) if self._long_waves else 0.0
         self._sweeps.solve()
         if self._long_waves:
             amplitudes[:, self._long_waves.columns] += correction

@@ -102,7 +102,7 @@ def test_the_bound_stays_true_with_rough_solves(kind, tolerance):
     loaded = cablefx.load(write(case))
     mass = prepare(loaded).system.mass
     exact = [s.u.x.array for s in cablefx.evolve(loaded, engine="direct")]
-    options = {"engine": "reduced", "tolerance": tolerance, **MULTIGRID}
+    options = {"engine": "reduced", "solver_tolerance": tolerance, **MULTIGRID}
     fast = [s.u.x.array for s in cablefx.evolve(loaded, **options)]
     error = max(mass.norm(a - b) for a, b in zip(exact, fast, strict=True))
     estimate = cablefx.solve(loaded, **options).summary["error_estimate"]

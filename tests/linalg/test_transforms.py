@@ -151,6 +151,31 @@ def test_a_changed_matrix_is_noticed():
     step.check(solver, "fast transforms")
 
 
+@pytest.mark.parametrize("is_in_place", [True, False])
+def test_in_a_long_run_cholesky_takes_over_once_they_are_not_exact(is_in_place):
+    step = Step(LARGE)
+    method = method_of("transforms", step.system.space.layout, 10**4)
+    solver = LinearSolver(step.matrix(), method, 1e-12, pytest.fail)
+    step.check(solver, "fast transforms")
+    matrix = solver.matrix if is_in_place else step.matrix()
+    matrix.set_diagonal(matrix.diagonal() * (1 + 1e-9 * np.abs(step.rhs)))
+    if not is_in_place:
+        solver.replace(matrix)
+    step.check(solver, "cholesky (petsc)")
+
+
+def test_the_reduced_bound_stays_true_with_rough_solves():
+    loaded = cablefx.load(write(changed(SQUARE, **LARGE, **VARYING)))
+    mass = prepare(loaded).system.mass
+    direct = {"engine": "direct", "petsc": {"pc_type": "cholesky"}}
+    reduced = {"engine": "reduced", "solver_tolerance": 1e-5}
+    exact, fast = ([s.u.x.array for s in cablefx.evolve(loaded, **o)] for o in (direct, reduced))
+    error = max(mass.norm(a - b) for a, b in zip(exact, fast, strict=True))
+    summary = cablefx.solve(loaded, **reduced).summary
+    assert "cg with fast transforms" in summary.values()
+    assert error / max(map(mass.norm, exact)) <= summary["error_estimate"] <= 1e-5
+
+
 def test_a_rough_solve_knows_its_error():
     step = Step(VARYING)
     solver = step.solver()

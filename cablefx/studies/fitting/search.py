@@ -22,6 +22,8 @@ _FINE = 1e-10
 _MOST_ITERATIONS = 100
 # The optimiser only nears a bound. So close to it, a value is on it.
 _AT_BOUND = 1e-4
+# The optimiser's first step is no longer than its start is far from 0, so none starts nearer.
+_LEAST_START = 0.01
 
 
 class Objective:
@@ -156,7 +158,7 @@ def search(
     objective.sharpen(starts[0])
     for number, point in enumerate(starts, 1):
         try:
-            minima.append(_descend(objective, point, _ROUGH))
+            minima.append(_descend(objective, np.maximum(point, _LEAST_START), _ROUGH))
         except (InputError, RunError) as error:
             failures.append(error)
             continue

@@ -1,0 +1,32 @@
+"""The search alone, on a model whose best value is known."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from cablefx.studies.fitting.search import Objective, search
+
+TIMES = np.linspace(0, 1, 20)
+
+
+class Ramp:
+    def __init__(self, step):
+        self.step = step
+
+    def __call__(self, values):
+        return 100 * values["weight"] * TIMES
+
+    def sharpen(self, values):
+        """A ramp is exact everywhere."""
+
+
+@pytest.mark.parametrize("step", [1e-7, 1e-4])
+@pytest.mark.parametrize("guess", [0, 1e-12, 0.01])
+@pytest.mark.parametrize("weight", [0, 0.004, 0.01])
+def test_a_first_guess_on_a_bound_reaches_the_best_value(guess, weight, step):
+    target = SimpleNamespace(times=TIMES, values=100 * weight * TIMES, unit="mV")
+    key = SimpleNamespace(key="weight", low=0.0, high=0.01)
+    objective = Objective([Ramp(step)], [target], [key])
+    minima, _ = search(objective, [objective.point([guess])], lambda line: None)
+    assert objective.values(minima[0].point)["weight"] == pytest.approx(weight, abs=1e-8)

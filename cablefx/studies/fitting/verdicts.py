@@ -19,6 +19,8 @@ _FACTOR = 2.0
 _SAME_PLACE = 0.01
 # Another minimum is ruled out by these odds against it, to match the 95% intervals...
 _DECISIVE_ODDS = 20.0
+# ...or by this many times the rms, since a smooth misfit can pass for slow noise in the odds...
+_DECISIVE_RATIO = 2.0
 # ...unless its rms is the same to the models' accuracy, as a share of the recording's span.
 _SAME_RMS = 1e-5
 
@@ -70,6 +72,8 @@ def estimates(
 def _is_ruled_out(objective: Objective, other: Minimum, best: Minimum) -> bool:
     if other.rms - best.rms < _SAME_RMS:
         return False
+    if other.rms >= _DECISIVE_RATIO * best.rms:
+        return True
     fits = [
         (objective.jacobian(each.point), objective.residuals(each.point)) for each in (best, other)
     ]

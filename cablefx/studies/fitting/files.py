@@ -14,6 +14,7 @@ from cablefx.output.running import naming_the_file
 from cablefx.studies.fitting import report
 from cablefx.studies.fitting.driver import fit_case
 from cablefx.studies.fitting.results import Fit
+from cablefx.studies.fitting.watching import watched
 from cablefx.support import ownership
 from cablefx.support.parallel import from_root
 
@@ -34,7 +35,7 @@ def fit_into_folder(
     """
     directory = case.directory
     with guarded(case.comm, directory, FILES, reporter) as guard:
-        with naming_the_file(case):
+        with naming_the_file(case), watched(case, reporter):
             fit = fit_case(case, reporter.say)
         tell(fit)
         text = case_text(fit.case)

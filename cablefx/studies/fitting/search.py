@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cablefx.studies.fitting import watching
 from cablefx.studies.fitting.models import Model
 from cablefx.studies.fitting.targets import Target, Varied
 from cablefx.support.arrays import Array
@@ -83,6 +84,7 @@ class Objective:
             if not np.isfinite(traces).all():
                 raise RunError(f"the model is not finite at {values}")
             self._latest = point.tobytes(), (traces - self._recorded) * (self.weights / self.size)
+            watching.evaluated(values, self.size * float(np.sqrt(np.mean(self._latest[1] ** 2))))
         return self._latest[1]
 
     def jacobian(self, point: Array) -> Array:

@@ -131,12 +131,14 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
             )
             continue
         notes = [*_accuracy_notes(found.errors[:, column], frequencies, unit)]
-        if _mesh_error(system, found, omegas, column) > _COARSE:
-            cure = "lower mesh.max_length" if unit else "refine it"
-            notes.append(
-                f"the mesh is too coarse for the frequency {frequencies.max():g}{unit}, where the "
-                f"impedance may be wrong by more than {_COARSE:.0%}; {cure}, or raise mesh.degree"
-            )
+        for side, row in enumerate((int(omegas.argmin()), int(omegas.argmax()))):
+            if _mesh_error(system, found, omegas[row], (row, column), side) > _COARSE:
+                cure = "lower mesh.max_length" if unit else "refine it"
+                notes.append(
+                    f"the mesh is too coarse for the frequency {frequencies[row]:g}{unit}, where "
+                    f"the impedance may be wrong by more than {_COARSE:.0%}; {cure}, or raise "
+                    "mesh.degree"
+                )
         overlap = summed(system.space.comm, np.abs(load.vector[probe.rows] * probe.weights).sum())
         if system.space.domain.dim > 1 and overlap > _HELD:
             notes.append(
@@ -183,27 +185,40 @@ def _accuracy_notes(errors: Array, frequencies: Array, unit: str) -> Iterator[st
     if not (errors > _ACCURACY).any():
         return
     note = (
-        f"from the frequency {frequencies[errors > _ACCURACY].min():.4g}{unit}, the impedance is "
+        f"{_where(errors > _ACCURACY, frequencies, unit, 'the frequency ')}, the impedance is "
         f"too small beside that at the stimulus to be found to {_ACCURACY:g} of itself"
     )
     if (errors > UNKNOWN).any():
-        yield f"{note}; from {frequencies[errors > UNKNOWN].min():.4g}{unit} it is given as nan"
+        yield f"{note}; {_where(errors > UNKNOWN, frequencies, unit)} it is given as nan"
     else:
         yield f"{note}; its error is up to {errors.max():.0e}"
 
 
-def _mesh_error(system: System, found: FrequencyResponse, omegas: Array, column: int) -> float:
-    """Estimate the mesh's relative error in one probe's impedance at the highest frequency.
+def _where(is_bad: Array, frequencies: Array, unit: str, noun: str = "") -> str:
+    """Name the bad frequencies, which lie above the good ones, or where κ > γ also below."""
+    bad = frequencies[is_bad]
+    if is_bad.all():
+        return f"from {noun}{bad.min():.4g}{unit}"
+    is_low = bad < frequencies[~is_bad].min()
+    parts = [f"up to {noun}{bad[is_low].max():.4g}{unit}"] if is_low.any() else []
+    parts += [] if is_low.all() else [f"from {noun}{bad[~is_low].min():.4g}{unit}"]
+    return " and ".join(parts)
+
+
+def _mesh_error(
+    system: System, found: FrequencyResponse, omega: float, entry: tuple[int, int], side: int
+) -> float:
+    """Estimate the mesh's relative error in an entry at the lowest (`side` 0) or highest frequency.
 
     A wave exp(-k x) on cells of size h and degree p errs by about (k² h²/12)^p / 2 for each factor
     of e by which it decays. The diagonals give k² h², wherever the wave is as strong as there.
     """
-    top = omegas.argmax()
-    diagonals = system.diagonals(1j * omegas[top])
+    at_load = found.at_load[entry[0]]
+    diagonals = system.diagonals(1j * omega)
     membrane = diagonals[Role.STORAGE] + diagonals[Role.LEAK]
     space = system.space
-    size = min(abs(found.values[top, column]), found.at_load[top]) or found.at_load[top]
-    is_reached = found.highest >= size / 2
+    size = min(abs(found.values[entry]), at_load) or at_load
+    is_reached = found.at_ends[side] >= size / 2
     squares = 3 * space.domain.dim * np.abs((membrane / diagonals[Role.DIFFUSION])[is_reached])
-    decay = 1 + np.log(found.at_load[top] / size)
+    decay = 1 + np.log(at_load / size)
     return float(decay * (largest(space.comm, squares) / 12) ** space.degree / 2)

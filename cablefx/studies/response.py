@@ -7,6 +7,7 @@ import numpy as np
 from cablefx.assembly.system import System
 from cablefx.fem.loads.load import Load
 from cablefx.linalg.solver import Options
+from cablefx.model.roles import Role
 from cablefx.reduction.many_poles import Convergence, ShiftedSystems
 from cablefx.reduction.projection import MASS, STIFFNESS
 from cablefx.solver.known import Functionals
@@ -24,9 +25,8 @@ _ROUNDING = 1e-14
 UNKNOWN = 0.05
 # A value above rounding lags by 33 radians at most, and by 4% more at each of these steps.
 _STEPS_PER_DECADE = 30
-# The path starts lower by this factor, at most so often, until no phase can have made a turn.
-_LOWER = 100.0
-_MOST_LOWERINGS = 6
+# Diffusion this much stronger cuts those 33 radians to about one, so that no phase hides a turn.
+_STRONGER = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +34,17 @@ class FrequencyResponse:
     """The probes' response to a sinusoidal load, at each angular frequency.
 
     Attributes:
-        values, phases, errors: As (frequency, probe). Phases are in radians, and continuous from
-            frequency 0. Errors are relative estimates.
+        values, phases, errors: As (frequency, probe). Phases are in radians, and count whole
+            turns. Errors are relative estimates.
         at_load: The magnitude where the load acts.
-        highest: The magnitudes at the highest frequency, on this rank's unknowns.
+        at_ends: The magnitudes on this rank's unknowns, at the lowest and the highest frequency.
     """
 
     values: Array
     phases: Array
     errors: Array
     at_load: Array
-    highest: Array
+    at_ends: Array
 
 
 def respond(
@@ -53,39 +53,55 @@ def respond(
     """The response to load.vector × exp(iωt). All ranks call this together."""
     _, capacity = planned(system, 1)
     transfer = Transfer(system, [load], capacity, petsc, diagnostics)
-    for lowering in range(_MOST_LOWERINGS + 1):
-        start = omegas.min() / 2 / _LOWER**lowering
-        count = 2 + int(_STEPS_PER_DECADE * np.log10(omegas.max() / start))
-        steps = np.geomspace(start, omegas.max(), count)[:-1]
-        path = np.union1d(steps, omegas)
-        found = _along(system, transfer, load, path)
-        transfer.start_afresh()
-        if _starts_within_a_turn(found, path, min(filter(None, system.orders))):
-            break
+    path = np.union1d(_steps(omegas.min(), omegas.max()), omegas)
+    found = _along(system, transfer, load, system.symbols(1j * path))
     asked = np.searchsorted(path, omegas)
-    parts = (found.values, found.phases, found.errors, found.at_load)
-    values, phases, errors, at_load = (part[asked] for part in parts)
-    return FrequencyResponse(values, phases, errors, at_load, found.highest)
+    is_known = found.errors <= UNKNOWN
+    # A phase can be followed within a stretch of known values, but not from one to the next.
+    stretches = np.cumsum(~is_known, axis=0)
+    phases = np.full_like(found.phases, np.nan)
+    is_open = is_known.copy()
+    while is_open[asked].any():
+        row, column = np.argwhere(is_open[asked])[0]
+        own = is_open[:, column] & (stretches[:, column] == stretches[asked[row], column])
+        anchor = 0 if own[0] else int(np.where(own, found.errors[:, column], np.inf).argmin())
+        missing = _whole_phases(system, transfer, load, path[anchor]) - found.phases[anchor]
+        reached = is_open & (stretches == stretches[anchor]) & is_known[anchor]
+        phases[reached] = (found.phases + 2 * np.pi * np.rint(missing / (2 * np.pi)))[reached]
+        is_open &= ~reached
+    return FrequencyResponse(
+        found.values[asked], phases[asked], found.errors[asked], found.at_load[asked], found.at_ends
+    )
 
 
-def _starts_within_a_turn(found: FrequencyResponse, path: Array, order: float) -> bool:
-    """Whether the first phase lag is under a full turn, judged by its slope against log ω."""
-    later = np.searchsorted(path, 1.5 * path[0])
-    slopes = (found.phases[later] - found.phases[0]) / np.log(path[later] / path[0])
-    return bool(((2 * np.abs(slopes) < order) | (found.values[0] == 0)).all())
+def _steps(low: float, high: float) -> Array:
+    return np.geomspace(low, high, 2 + int(_STEPS_PER_DECADE * np.log10(high / low)))
 
 
-def _along(system: System, transfer: Transfer, load: Load, path: Array) -> FrequencyResponse:
+def _whole_phases(system: System, transfer: Transfer, load: Load, omega: float) -> Array:
+    """Each probe's phase with its whole turns, followed as a strong diffusion falls to its own.
+
+    Frequency 0 would not do as the start: where κ > γ, waves grow ever shorter towards it.
+    """
+    is_diffusion = [term.role is Role.DIFFUSION for term in system.terms]
+    factors = np.where(is_diffusion, _steps(1, _STRONGER)[::-1, None], 1)
+    of_terms = factors * system.symbols(np.array([1j * omega]))
+    phases: Array = _along(system, transfer, load, of_terms).phases[-1]
+    return phases
+
+
+def _along(system: System, transfer: Transfer, load: Load, of_terms: Array) -> FrequencyResponse:
+    """The response along a path of the terms' factors, with phases continuous from its start."""
     comm = system.space.comm
     space = transfer.space
     probes = Functionals(comm, list(system.readings.values()))
-    of_terms = system.symbols(1j * path)
     symbols = transfer.symbols(of_terms)
     amplitudes = transfer.amplitudes(of_terms)
     # This cancels the gain that the space expects, so that all frequencies count alike.
     importance = np.sqrt(np.abs(symbols[:, [MASS]] * symbols[:, [STIFFNESS]]))
-    samples = ShiftedSystems(symbols, amplitudes, importance / np.abs(amplitudes[:, 0]), path > 0)
-    changes = [np.full((len(path), len(system.readings)), np.inf)]
+    every = np.ones(len(of_terms), dtype=bool)
+    samples = ShiftedSystems(symbols, amplitudes, importance / np.abs(amplitudes[:, 0]), every)
+    changes = [np.full((len(of_terms), len(system.readings)), np.inf)]
 
     def read(responses: Array) -> tuple[Array, Array]:
         at_load = responses[:, :, 0] @ summed(comm, space.vectors @ load.vector)
@@ -104,7 +120,7 @@ def _along(system: System, transfer: Transfer, load: Load, path: Array) -> Frequ
     with np.errstate(divide="ignore"):
         errors = (from_basis + _ROUNDING * at_load) / np.abs(values)
     phases = np.unwrap(np.angle(values), axis=0)
-    phases[np.logical_or.accumulate(errors > UNKNOWN)] = np.nan
-    last = responses[-1, :, 0]
-    highest = np.hypot(last.real @ space.vectors, last.imag @ space.vectors)
-    return FrequencyResponse(values, phases, errors, at_load[:, 0], highest)
+    ends = responses[[0, -1], :, 0]
+    at_ends = np.hypot(ends.real @ space.vectors, ends.imag @ space.vectors)
+    transfer.start_afresh()
+    return FrequencyResponse(values, phases, errors, at_load[:, 0], at_ends)

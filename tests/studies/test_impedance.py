@@ -52,6 +52,29 @@ def test_the_transform_of_a_cable(frequencies):
         assert np.abs(logarithm(found, name) - on_the_rod(frequencies, x)).max() < 1e-6
 
 
+@pytest.mark.parametrize(("gamma", "kappa"), [(0.3, 0.9), (0.1, 1), (0.5, 0.5), (1, 0.1)])
+@pytest.mark.parametrize("frequencies", [np.geomspace(0.01, 30, 5), [1e-3], [30]])
+def test_the_phase_for_any_orders(gamma, kappa, frequencies):
+    found = impedance(ROD, frequencies, model={"gamma": gamma, "kappa": kappa})
+    for name, x in (("p", 0), ("far", 0.75)):
+        exact = on_the_rod(frequencies, x, gamma, kappa)
+        assert np.abs(logarithm(found, name) - exact).max() < 1e-5
+
+
+def test_waves_that_shorten_towards_low_frequencies():
+    frequencies = np.geomspace(1e-7, 1e8, 31)
+    orders = {"gamma": 0.4, "kappa": 1}
+    found = impedance(ROD, frequencies, model=orders)
+    errors = np.abs(logarithm(found, "far") - on_the_rod(frequencies, 0.75, **orders))
+    assert np.isnan(errors[[0, -1]]).all()
+    assert (np.isnan(errors) == np.isnan(found.magnitude["far"])).all()
+    assert np.nanmax(errors) < 0.05
+    assert np.nanmax(found.phase["far"]) > 360
+    assert any("up to the frequency" in note and "and from" in note for note in found.notes)
+    coarse = impedance(ROD, [1e-3, 1], model=orders, mesh={"cells": 32, "degree": 1})
+    assert any("too coarse for the frequency 0.001," in note for note in coarse.notes)
+
+
 def test_a_tiny_value_is_right_or_named():
     frequencies = np.geomspace(1, 1000, 31)
     found = impedance(ROD, frequencies, model={"gamma": 1, "kappa": 1})

@@ -7,6 +7,7 @@ import numpy as np
 
 from cablefx.assembly import advice
 from cablefx.assembly.bounds import data_bounds
+from cablefx.assembly.clamps import clamps_of
 from cablefx.assembly.system import System
 from cablefx.fem import projection
 from cablefx.fem.boundary import BoundaryPart, partition
@@ -19,13 +20,12 @@ from cablefx.fem.loads.lifting import Held, Lifting, lift
 from cablefx.fem.space import Space
 from cablefx.mechanisms.kinds import mechanisms_of
 from cablefx.mechanisms.reaction.reading import reaction_sources
-from cablefx.model.case import clamp_names
 from cablefx.model.conditions import Condition
 from cablefx.model.equation import Equation
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
-from cablefx.support.parallel import anywhere, largest
+from cablefx.support.parallel import largest
 from cablefx.traces.kinds import traces_of
 from cablefx.traces.reading import Reading
 
@@ -58,8 +58,9 @@ def assemble(problem: Equation, space: Space, end: float, diagnostics: Diagnosti
     inputs = Inputs(problem, space, read, material, mass, diagnostics)
     traces = traces_of(problem)
     readings = {name: t.functional(inputs) for name, t in traces.items() if isinstance(t, Reading)}
-    clamps = _clamps(inputs)
-    lifting = lift(space, [*_boundary_values(inputs, parts), *clamps.values()])
+    clamps = clamps_of(inputs, mass)
+    terms += tuple(clamps.terms)
+    lifting = lift(space, [*_boundary_values(inputs, parts), *clamps.held.values()])
     if problem.initial_charges:
         charges = _point_charges(inputs, lifting)
         initial = projection.with_charge(space, charges, coefficients, mass, lifting)
@@ -68,6 +69,8 @@ def assemble(problem: Equation, space: Space, end: float, diagnostics: Diagnosti
         initial = project(space, inputs.initial, coefficients, mass, lifting)
     sources = list(reaction_sources(inputs))
     merger, varying = all_loads(inputs, coefficients, parts, terms, initial, lifting, sources)
+    for load in clamps.loads:
+        merger.add(load)
     mechanisms = mechanisms_of(inputs)
     system = System(
         space=space,
@@ -82,8 +85,9 @@ def assemble(problem: Equation, space: Space, end: float, diagnostics: Diagnosti
         initial=initial,
         lifts=lifting.separable,
         traces=traces,
-        readings=readings,
-        clamps={name: np.flatnonzero(held.touched) for name, held in clamps.items()},
+        readings=readings | clamps.readings,
+        direct=tuple(clamps.direct),
+        clamps={name: np.flatnonzero(held.touched) for name, held in clamps.held.items()},
         exact=inputs.exact,
         mechanisms=mechanisms,
         settled=inputs.settled if mechanisms else np.zeros(0),
@@ -121,19 +125,3 @@ def _boundary_values(inputs: Inputs, parts: list[BoundaryPart]) -> list[Held]:
             interpolate = partial(space.interpolate, nodes=list(space.nodes(part.entities)))
             holders.append(Held(data, space.touched(part.entities), interpolate))
     return holders
-
-
-def _clamps(inputs: Inputs) -> dict[str, Held]:
-    """Each clamp holds the one node at its place."""
-    space = inputs.space
-    problem = inputs.problem
-    holders: list[Held] = []
-    for index, clamp in enumerate(problem.voltage_clamps()):
-        key = f"clamp[{index}]"
-        # The mesh has a node there, whose shape function is 1 where all others are 0.
-        is_node = inputs.point_vector(f"{key}.at", clamp.at) > 0.5
-        if any(anywhere(space.comm, (is_node & other.touched).any()) for other in holders):
-            raise InputError(f"{key}.at: another clamp holds this place. Move or remove one.")
-        voltage = inputs.from_rest(inputs.waveform(key, clamp))
-        holders.append(Held(voltage, is_node, space.interpolate))
-    return dict(zip(clamp_names(problem), holders, strict=True))

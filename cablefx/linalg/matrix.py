@@ -137,6 +137,13 @@ def symmetrically_scaled(matrix: Matrix, factors: Array) -> Matrix:
     return Matrix(by_rows, unit=matrix.unit, is_symmetric=matrix.is_symmetric)
 
 
+def diagonal_matrix(entries: Array, like: Matrix) -> Matrix:
+    """The matrix with these `entries` on this rank's diagonal, in the pattern of `like`."""
+    matrix = Matrix(like.petsc.duplicate(), is_symmetric=True)
+    matrix.set_diagonal(entries)
+    return matrix
+
+
 def combine(terms: Iterable[tuple[float, Matrix]], fixed: Array | None = None) -> Matrix:
     """Σ weight × matrix. The rows and columns of `fixed` unknowns keep only their diagonal."""
     listed = list(terms)

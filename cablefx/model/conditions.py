@@ -49,6 +49,10 @@ class Condition(CaseTable):
         return next(key for key in self.field_names() if getattr(self, key) is not None)
 
 
+# In MΩ. Below the first, rounding would show in (command - u) / R.
+_RESISTANCES = (1e-6, 1e12)
+
+
 def _column(value: object) -> str | int:
     if isinstance(value, str):
         return values.name(value)
@@ -56,6 +60,17 @@ def _column(value: object) -> str | int:
     if not (number.is_integer() and number >= 1):
         raise InputError(f"{number:.12g} is out of range. Give a name, or a whole number from 1.")
     return int(number)
+
+
+def _series_resistance(value: object) -> float:
+    resistance = values.constant(value)
+    low, high = _RESISTANCES
+    if resistance and not low <= resistance <= high:
+        raise InputError(
+            f"{resistance:.12g} is out of range. Give {low:g} to {high:g} MΩ, or 0 for an ideal "
+            "clamp."
+        )
+    return resistance
 
 
 ColumnName = Annotated[str | int, Check(_column)]
@@ -109,8 +124,9 @@ class Stimulus(Electrode):
 
 @validated(kw_only=True)
 class Clamp(Electrode):
-    """An ideal voltage clamp, in mV."""
+    """A voltage clamp, in mV, behind a series `resistance` in MΩ. Without one it is ideal."""
 
     quantity = "voltage"
 
     voltage: AnySignal | None = None
+    resistance: Annotated[float, Check(_series_resistance)] | None = None

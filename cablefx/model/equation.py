@@ -210,7 +210,8 @@ class Equation(CaseTable):
     def order_of(self, role: Role) -> float:
         """The order of the term with this role, whose derivative in time is D^(1 - order)."""
         gamma, kappa = self.orders
-        return {Role.STORAGE: 0.0, Role.DIFFUSION: gamma, Role.LEAK: kappa}[role]
+        orders = {Role.STORAGE: 0.0, Role.DIFFUSION: gamma, Role.LEAK: kappa, Role.ELECTRODE: 1.0}
+        return orders[role]
 
     @property
     def initial_charges(self) -> tuple[PointCharge, ...]:

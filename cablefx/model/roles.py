@@ -9,3 +9,4 @@ class Role(Enum):
     STORAGE = "terms"
     DIFFUSION = "gamma"
     LEAK = "kappa"
+    ELECTRODE = "clamp"

@@ -98,6 +98,8 @@ class Scheme(CaseTable):
         """The formula for a term's D^(1 - order). The range of θ depends on the order."""
         if order == 0:
             return BDF2
+        if role is Role.ELECTRODE:  # It has no derivative, and so needs no θ.
+            return Formula(0.0, 0.0, self.family)
         formula = Formula(1 - order, self.thetas[role is Role.LEAK], self.family)
         with at(f"time.theta (for {role.value})"):
             formula.check_range()

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from cablefx.fem.norms.gradient import GradientNorm
 from cablefx.fem.norms.maximum import MaximumNorm
+from cablefx.model.case import clamp_names
 from cablefx.output.recordings import recordings_of_run
 from cablefx.solver.run import Run
 from cablefx.support import memory
@@ -38,7 +39,7 @@ def summarise(simulation: Run, seconds: dict[str, float]) -> Summary:
         "measure": discrete.measure,
         "units": discrete.case.problem.units.name,
         "probes": list(discrete.case.problem.probes),
-        "clamps": list(discrete.system.clamps),
+        "clamps": clamp_names(discrete.case.problem),
         "traces": [trace.described() for trace in discrete.system.traces.values()],
         "ranks": space.comm.size,
         **simulation.engine_summary(),

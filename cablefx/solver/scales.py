@@ -37,7 +37,10 @@ class ReadingScales:
         pairs = zip(readings, self.gains, strict=True)
         self.functionals = Functionals(comm, [Functional(f.rows, f.weights / g) for f, g in pairs])
         (at_first,) = self.functionals((system.initial + system.rest)[None]) / unit
-        self._least = np.abs(at_first) * [not trace.has_offset for trace in self._traces]
+        # A direct part may cancel the functional's first value, as a clamp's command does.
+        partial = {part.trace for part in system.direct}
+        counts = [not (trace.has_offset or trace.name in partial) for trace in self._traces]
+        self._least = np.abs(at_first) * counts
 
     def of(self, changes: Array, mean_size: float) -> Array:
         """Each reading's size, unless rounding keeps the tolerance from resolving that.

@@ -15,7 +15,9 @@ def traces_of(problem: Equation) -> dict[str, Trace]:
     """The problem's traces by name, in the order of probes.csv: the readings, then the clamps."""
     readings = (trace for kind in READINGS for trace in kind(problem))
     traces: dict[str, Trace] = {}
-    for trace in (*readings, *map(of_clamp, clamp_names(problem))):
+    clamps = dict(zip(clamp_names(problem), problem.voltage_clamps(), strict=True))
+    ideal_last = sorted(clamps, key=lambda name: not clamps[name].resistance)
+    for trace in (*readings, *map(of_clamp, ideal_last)):
         if (other := traces.setdefault(trace.name, trace)) is not trace:
             raise InputError(f"{trace.key}: {other.key} has the same name. Rename one of them.")
     return traces

@@ -18,6 +18,9 @@ class Readings(Observer):
         super().__init__(system.readings, grid)
         functionals = list(system.readings.values())
         self._of_rest = system.rest * uniform_responses(system)
+        self._direct = np.zeros((len(grid.times) if system.direct else 0, len(functionals)))
+        for part in system.direct:
+            self._direct[:, list(system.readings).index(part.trace)] += part.at(grid.times)
         self._known = known
         self._of_w = space.gauge(functionals)
         self._of_vectors = Functionals(system.space.comm, functionals)
@@ -30,4 +33,6 @@ class Readings(Observer):
         else:
             known = self._of_vectors(np.array([self._known.at(step) for step in steps]))
         result: Array = self._of_w(batch.reported) + known + self._of_rest
+        if len(self._direct):
+            result += self._direct[steps.start : steps.stop]
         return result

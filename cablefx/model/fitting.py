@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import field
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -11,13 +11,17 @@ from pydantic import BeforeValidator
 from cablefx.model.conditions import ColumnName
 from cablefx.model.equation import one_or_more
 from cablefx.model.validation import CaseTable, FrozenDict, validated
-from cablefx.model.values import Check, File, Name, Whole, constant, listed, path
+from cablefx.model.values import AnyCase, Check, File, Name, Range, Whole, constant, listed, path
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at, excerpt
 
 # Each step of a fit takes a run for each varied key, and no trace determines so many.
 _MOST_VARIED = 50
 _MOST_STARTS = 1000
+# In Hz. Amplifiers filter at 0.1 to 100 kHz, so a number below this is likely to be in kHz.
+_CUTOFFS = (50.0, 1e7)
+# In MΩ. The sharpest electrodes have a few hundred.
+_LARGEST_BRIDGE = 1e4
 _PATH_KEY = re.compile(r"(?!parameters\.|probes\.).+\.(file|tags)", re.IGNORECASE)
 
 
@@ -29,6 +33,17 @@ def _interval(value: object) -> tuple[float, float]:
     if not low < high:
         raise InputError(f"[{low:g}, {high:g}] is empty. Give the lower end, then a higher one.")
     return low, high
+
+
+def _cutoff(value: object) -> float:
+    cutoff = constant(value)
+    low, high = _CUTOFFS
+    if cutoff and not low <= cutoff <= high:
+        raise InputError(
+            f"{cutoff:g} is out of range. Give {low:g} to {high:g} Hz, as in 2000 for 2 kHz, or 0 "
+            "for no filter."
+        )
+    return cutoff
 
 
 def _dotted(table: object) -> dict[str, object]:
@@ -119,6 +134,10 @@ class Recording(CaseTable):
         window: The first and the last time to fit; all by default.
         set: The keys of the case that differ for this recording.
         column, units: As for a stimulus's file.
+        filter: The frequency in Hz at which the amplifier's four-pole Bessel filter passes half
+            the power. By default the file's; 0 is none.
+        bridge: The MΩ left unbalanced, which add that times the stimulus at this probe.
+        baseline: An offset, or an offset and a drift, that is fitted along with the rest.
     """
 
     file: File | None = None
@@ -129,6 +148,10 @@ class Recording(CaseTable):
     set: Annotated[Mapping[str, object], Check(_settings)] = field(default_factory=FrozenDict)
     column: ColumnName | None = None
     units: Annotated[tuple[Name, ...], BeforeValidator(listed)] | None = None
+
+    filter: Annotated[float, Check(_cutoff)] | None = None
+    bridge: Annotated[float, Range(-_LARGEST_BRIDGE, _LARGEST_BRIDGE)] | None = None
+    baseline: Annotated[Literal["none", "constant", "linear"], AnyCase] = "none"
 
     def __post_init__(self) -> None:
         if self.file is not None:

@@ -31,6 +31,7 @@ class Series:
         units: The units of the file's times and values. None where nothing says.
         column: The column of the values, where the file has more than two.
         notes: What the user should beware of, each without the file's name.
+        filter_hz: The amplifier's low-pass filter, where the file gives it.
     """
 
     times: Array
@@ -40,6 +41,7 @@ class Series:
     units: tuple[Unit | None, Unit | None] = (None, None)
     column: str = ""
     notes: tuple[str, ...] = ()
+    filter_hz: float | None = None
 
     @property
     def reading(self) -> str:

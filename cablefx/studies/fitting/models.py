@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from cablefx.model.case import Case
 from cablefx.model.neuron import Neuron
 from cablefx.solver.preparation import DiscreteCase, assembled, prepare
 from cablefx.solver.runs import completed, start, transform_applies
+from cablefx.studies.fitting.amplifier import as_filtered
+from cablefx.studies.fitting.electrodes import stimuli_at
 from cablefx.studies.fitting.reduced import ReducedTrace
 from cablefx.studies.fitting.scaling import dependence
 from cablefx.studies.fitting.targets import Target, Varied
@@ -53,7 +56,7 @@ class Reassembled(Model):
     def __init__(self, target: Target) -> None:
         self.target = target
         self._space = reuse.space_of(target.case.problem)
-        self.base = assembled(target.case, self._space)
+        self.base = _with_bridge(assembled(target.case, self._space), target)
         self.step = 1e-5 if transform_applies(self.base) else 1e-4
 
     def space_for(self, case: Case) -> Space:
@@ -71,7 +74,7 @@ class Reassembled(Model):
     def discrete(self, values: Values) -> DiscreteCase:
         """The case with these values, assembled."""
         case = changed(self.target.case, values)
-        return assembled(case, self.space_for(case))
+        return _with_bridge(assembled(case, self.space_for(case)), self.target)
 
     def __call__(self, values: Values) -> Array:
         """Return the trace for these values, by the transform or else by an ordinary run."""
@@ -79,7 +82,7 @@ class Reassembled(Model):
         discrete = self.discrete(values)
         if not transform_applies(discrete):
             return by_a_run(discrete, target)
-        trace = ReducedTrace(discrete, target.trace, target.times, {}, {}, _TOLERANCE_FOR_EACH)
+        trace = ReducedTrace(discrete, target, {}, {}, _TOLERANCE_FOR_EACH)
         trace.sharpen({})
         trace.close()
         return trace({})
@@ -121,22 +124,35 @@ def on_one_basis(slow: Reassembled, varied: Sequence[Varied]) -> OnOneBasis | st
             return f"{key.key} does more than scale the matrices and loads"
         dependences[key.key] = found
     guesses = {key.key: key.guess for key in varied}
-    target = slow.target
-    return OnOneBasis(
-        ReducedTrace(base, target.trace, target.times, dependences, guesses, _TOLERANCE)
-    )
+    return OnOneBasis(ReducedTrace(base, slow.target, dependences, guesses, _TOLERANCE))
+
+
+def _with_bridge(discrete: DiscreteCase, target: Target) -> DiscreteCase:
+    """The case in which the target's probe also shows the drop across its unbalanced bridge."""
+    if not target.bridge:
+        return discrete
+    system = discrete.system
+    drops = stimuli_at(system, target.trace, target.bridge)
+    return replace(discrete, system=replace(system, direct=(*system.direct, *drops)))
 
 
 def by_a_run(discrete: DiscreteCase, target: Target) -> Array:
     """Solve by an ordinary run, and interpolate its trace to the target's times by cubics."""
     run = completed(start(discrete))
     run.close()
-    return _interpolated(run.traces[target.trace], target.times / run.grid.tau)
+    grid = run.grid
+    # Direct parts may jump between two steps, so they are taken at the target's times themselves.
+    direct = [part for part in discrete.system.direct if part.trace == target.trace]
+    trace = run.traces[target.trace] - sum(part.at(grid.times) for part in direct)
+    if target.low_pass:
+        trace = target.low_pass.of_samples(grid.times, trace)
+    exact = (as_filtered(part, target.low_pass, target.times, grid.end) for part in direct)
+    return sum(exact, _interpolated(trace, target.times / grid.tau))
 
 
 def by_its_own_run(target: Target, values: Values) -> tuple[Array, list[str]]:
     """Return the trace and the warnings that `cablefx run` would give for these values."""
-    discrete = prepare(changed(target.case, values))
+    discrete = _with_bridge(prepare(changed(target.case, values)), target)
     return by_a_run(discrete, target), discrete.diagnostics.warnings
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cablefx.assembly.system import System
+from cablefx.fem.data.functions import Signal
 from cablefx.fem.loads.load import Load
 from cablefx.fem.terms import term_symbols
 from cablefx.reduction.many_poles import Convergence
@@ -17,7 +18,9 @@ from cablefx.solver.laplace.inversion import planned
 from cablefx.solver.laplace.transfer import Transfer
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.scales import worst_ratio
+from cablefx.studies.fitting.amplifier import as_filtered
 from cablefx.studies.fitting.scaling import Dependence
+from cablefx.studies.fitting.targets import Target
 from cablefx.support.arrays import Array
 
 # The contour and the data's pieces are this much more accurate than the basis.
@@ -25,7 +28,7 @@ _CONTOUR_MARGIN = 1e-3
 
 
 class ReducedTrace:
-    """The `trace` of a system at some `times`, with the keys of `dependences` changed.
+    """A target's trace in a system, with the keys of `dependences` changed.
 
     Args:
         guesses: The values that the keys have in the system.
@@ -35,13 +38,18 @@ class ReducedTrace:
     def __init__(
         self,
         discrete: DiscreteCase,
-        trace: str,
-        times: Array,
+        target: Target,
         dependences: Mapping[str, Dependence],
         guesses: Mapping[str, float],
         tolerance: float,
     ) -> None:
         system = discrete.system
+        trace, times, low_pass = target.trace, target.times, target.low_pass
+        end = discrete.grid.end
+
+        def filtered(signal: Signal) -> Signal:
+            return low_pass.of_signal(signal, end) if low_pass else signal
+
         self._system = system
         self._trace = trace
         self._dependences = dependences
@@ -50,11 +58,18 @@ class ReducedTrace:
         self._count = len(times)
         self._is_current = trace in system.clamps
         loads, firsts = _merged(system, dependences)
-        # As (term, load or known part; key).
-        count = len(system.terms) + len(loads) + 1 + len(system.lifts)
-        self._powers = np.zeros((count, len(guesses)))
+        direct = [i for i, part in enumerate(system.direct) if part.trace == trace]
+        reading = [i for i, name in enumerate(system.readings) if name == trace]
+        counts = [len(system.terms), len(loads), 1 + len(system.lifts), len(reading), len(direct)]
+        self._splits = np.cumsum(counts)[:-1]
+        # As (term, load, known part, reading or direct part; key).
+        self._powers = np.zeros((sum(counts), len(guesses)))
         for column, given in zip(self._powers.T, dependences.values(), strict=True):
-            column[:] = np.concatenate([given.of_terms, given.of_loads[firsts], given.of_known])
+            outer = [given.of_readings[reading], given.of_direct[direct]]
+            inner = [given.of_terms, given.of_loads[firsts], given.of_known]
+            column[:] = np.concatenate([*inner, *outer])
+        parts = [as_filtered(system.direct[i], low_pass, times, end) for i in direct]
+        self._direct = np.reshape(parts, (len(direct), len(times)))
         _, capacity = planned(system, len(times))
         petsc = discrete.case.settings.petsc
         self._transfer = Transfer(system, loads, capacity, petsc, discrete.diagnostics)
@@ -64,7 +79,7 @@ class ReducedTrace:
         if loads:
             accuracy = _CONTOUR_MARGIN * tolerance
             signal_pieces = [
-                pieces_of(signal, outputs, accuracy) for signal in self._transfer.signals
+                pieces_of(filtered(signal), outputs, accuracy) for signal in self._transfer.signals
             ]
             self._drive = Drive(signal_pieces, accuracy)
             self._features = np.vstack(list(self._drive.chunks()))
@@ -75,16 +90,14 @@ class ReducedTrace:
             self._probe = Functionals(system.space.comm, [system.readings[trace]])
             self._of_rest = uniform_responses(system)[list(system.readings).index(trace)]
             vectors = np.array([system.initial, *(lift.vector for lift in system.lifts)])
-            changes = (lift.signal.values(times) for lift in system.lifts)
+            changes = (filtered(lift.signal).values(times) for lift in system.lifts)
             self._known = np.column_stack([np.ones(len(times)), *changes]) * self._probe(vectors).T
 
-    def _factors(self, values: Mapping[str, float]) -> tuple[Array, Array, Array]:
-        """Return the factors that these values put on each term, each load and each known part."""
+    def _factors(self, values: Mapping[str, float]) -> list[Array]:
+        """Return the factors on the terms, loads, known parts, reading and direct parts."""
         ratios = [values[key] / guess if guess else 1.0 for key, guess in self._guesses.items()]
         factors = (np.array(ratios) ** self._powers).prod(axis=1)
-        known = len(factors) - self._known.shape[1]
-        terms = len(self._system.terms)
-        return factors[:terms], factors[terms:known], factors[known:]
+        return np.split(factors, self._splits)
 
     def _followed(self, values: Mapping[str, float]) -> tuple[list[float], float]:
         """Return the fractional orders and the resting value for these values of the keys."""
@@ -98,7 +111,7 @@ class ReducedTrace:
 
     def _symbols(self, drive: Drive, values: Mapping[str, float]) -> tuple[Array, Array]:
         """The factors on the terms' matrices as (point, term), and the loads' amplitudes."""
-        of_terms, of_loads, _ = self._factors(values)
+        of_terms, of_loads, *_ = self._factors(values)
         orders, _ = self._followed(values)
         plain = term_symbols(drive.frequencies, orders, self._system.reference_time)
         amplitudes = self._transfer.amplitudes(plain) * (of_loads[:, None] * drive.units)
@@ -116,7 +129,8 @@ class ReducedTrace:
 
     def __call__(self, values: Mapping[str, float]) -> Array:
         """Return the trace for these values of the varied keys, without a sparse solve."""
-        trace: Array = np.dot(self._known, self._factors(values)[2])
+        _, _, of_known, of_reading, of_direct = self._factors(values)
+        trace: Array = np.dot(self._known, of_known)
         if not self._is_current:
             trace += self._of_rest * self._followed(values)[1]
         if drive := self._drive:
@@ -124,7 +138,8 @@ class ReducedTrace:
             responses = self._transfer.space.respond(self._transfer.symbols(of_terms), amplitudes)
             table = self._table(drive, of_terms, amplitudes, responses)
             trace[self._count - len(self._features) :] += self._features @ table
-        return trace
+        trace *= of_reading.prod()
+        return trace + of_direct @ self._direct if len(of_direct) else trace
 
     def sharpen(self, values: Mapping[str, float]) -> None:
         """Grow the basis until it meets the tolerance at these values."""

@@ -32,6 +32,7 @@ class Dependence:
         of_terms: The power of the key in each term's matrix.
         of_loads: The same for each of the system's contributions.
         of_known: The same for the initial value and each lift.
+        of_readings, of_direct: The same for each reading's functional, and each direct part.
     """
 
     sets_orders: Sequence[bool]
@@ -39,6 +40,8 @@ class Dependence:
     of_terms: Array
     of_loads: Array
     of_known: Array
+    of_readings: Array
+    of_direct: Array
 
 
 def dependence(
@@ -57,6 +60,7 @@ def dependence(
         and [c.signal.key for c in other.contributions]
         == [c.signal.key for c in base.contributions]
         and len(other.lifts) == len(base.lifts)
+        and len(other.direct) == len(base.direct)
     )
     if not is_alike:
         return None
@@ -65,9 +69,8 @@ def dependence(
     powers = np.array([_power(before, after, ratio) for before, after in marks])
     if np.isnan(powers).any():
         return None
-    counts = [len(base.terms), len(base.contributions)]
-    terms, loads, known = np.split(powers.astype(int), np.cumsum(counts))
-    return Dependence(follows[:-1], follows[-1], terms, loads, known)
+    counts = [len(base.terms), len(base.contributions), 1 + len(base.lifts), len(base.readings)]
+    return Dependence(follows[:-1], follows[-1], *np.split(powers.astype(int), np.cumsum(counts)))
 
 
 def _power(before: Array, after: Array, ratio: float) -> float:
@@ -87,16 +90,21 @@ def _marks(system: System, end: float) -> list[Array]:
     weights = np.random.default_rng(comm.rank).uniform(0.5, 1.5, (2, system.space.owned))
     evenly = (np.arange(_SAMPLES) + _GOLDEN) * (end / _SAMPLES)
 
-    def of_product(signal: Signal, sums: Array) -> Array:
+    def of_signal(signal: Signal) -> Array:
         breaks = signal.breaks(end, _SAMPLES)[:_SAMPLES]
         # Between the breaks, weighted by where they are, so that a moved one shows too.
         middles = (breaks[:-1] + breaks[1:]) / 2
         samples = np.append(signal.values(evenly), signal.values(middles) * middles / end)
         largest = np.abs(samples).max()
         places = largest * breaks / end * np.sign(samples[np.abs(samples).argmax()])
-        return np.outer(np.append(samples, places), summed(comm, sums))
+        return np.append(samples, places)
+
+    def of_product(signal: Signal, sums: Array) -> Array:
+        return np.outer(of_signal(signal), summed(comm, sums))
 
     marks = [summed(comm, weights @ (weights[0] * term.diagonal())) for term in system.terms]
     marks += [of_product(c.signal, weights[:, c.rows] @ c.values) for c in system.contributions]
     marks.append(summed(comm, weights @ system.initial))
-    return marks + [of_product(lift.signal, weights @ lift.vector) for lift in system.lifts]
+    marks += [of_product(lift.signal, weights @ lift.vector) for lift in system.lifts]
+    marks += [summed(comm, weights[:, f.rows] @ f.weights) for f in system.readings.values()]
+    return marks + [part.factor * of_signal(part.signal) for part in system.direct]

@@ -1,6 +1,6 @@
 """What a fit is to match and what it may vary. All bad input is refused here, before any run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -8,15 +8,20 @@ import numpy as np
 
 from cablefx.case.changes import changed, section_of
 from cablefx.case.keys import canonical, value_of
+from cablefx.fem.cache import reuse
 from cablefx.model.case import Case
 from cablefx.model.fitting import Recording
 from cablefx.model.neuron import Neuron
+from cablefx.solver.preparation import assembled
 from cablefx.studies.fitting import samples
+from cablefx.studies.fitting.amplifier import LowPass, as_filtered
+from cablefx.studies.fitting.electrodes import quiet_until, stimuli_at
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, at, excerpt, suggestion
 from cablefx.support.parallel import from_root, on_root
 from cablefx.support.textfile import require_file
+from cablefx.tables.series import Series
 from cablefx.traces.kinds import traces_of
 from cablefx.traces.trace import as_recorded
 
@@ -37,6 +42,11 @@ class Target:
         times: Strictly ascending, inside the window and the run, without the gaps.
         values: One for each time.
         unit: The unit of the values: "mV", "nA", or empty on a mesh without units.
+        low_pass: The amplifier's filter, if it had one.
+        bridge: The MΩ left unbalanced.
+        baseline: What is fitted along with the model: "none", "constant" or "linear".
+        before: The times and values from before any stimulus or command, in the window or not.
+        injected: The current that enters at the probe's place, through the filter, at `times`.
     """
 
     name: str
@@ -45,6 +55,11 @@ class Target:
     times: Array
     values: Array
     unit: str
+    low_pass: LowPass | None = None
+    bridge: float = 0.0
+    baseline: str = "none"
+    before: tuple[Array, Array] = (np.zeros(0), np.zeros(0))
+    injected: Array = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -101,7 +116,7 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
     quantity, has_unit = as_recorded(described)
     cell = case.problem if has_unit and isinstance(case.problem, Neuron) else None
 
-    def read() -> tuple[Array, Array, str, list[str]]:
+    def read() -> tuple[Series, Array, Array, str, list[str]]:
         series = samples.series_of(recording, quantity, is_neuron=cell is not None)
         if cell:
             samples.check_time_unit(series, case.scheme.end)
@@ -117,16 +132,49 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
             notes.append(f"all its values are {values[0]:g}. Check `column` and `window`")
         source = [Path(recording.file or "").name, series.column]
         return (
+            series,
             times,
             values,
             ", ".join(filter(None, [*source, samples.described(series, times)])),
             notes,
         )
 
-    times, values, fact, notes = from_root(case.comm, read)
+    series, times, values, fact, notes = from_root(case.comm, read)
+    cutoff = recording.filter
+    if cutoff and not cell:
+        raise InputError("filter is for neurons: other meshes have no units. Remove it.")
+    if cutoff is None and cell and (cutoff := series.filter_hz):
+        fact += (
+            f"; the file's filter of {cutoff:g} Hz is applied to the model (filter = 0 for none)"
+        )
     diagnostics.facts.append(f"recording[{index}] of {trace}: {fact}")
     diagnostics.warn(f"{name}: {note}" for note in notes)
-    return Target(name, case, trace, times, values, described.unit)
+
+    end = case.scheme.end
+    low_pass = LowPass(cutoff) if cutoff else None
+    system = assembled(case, reuse.space_of(case.problem)).system
+    stimuli = stimuli_at(system, trace, 1.0)
+    if recording.bridge and not stimuli:
+        raise InputError(
+            f"bridge: no stimulus enters where {trace} is measured. Give the two the same place, "
+            "or remove it."
+        )
+    injected = sum((as_filtered(part, low_pass, times, end) for part in stimuli), 0 * times)
+    is_at_rest = case.problem.initial is None
+    is_quiet = series.times < (quiet_until(system, series.times, end) if is_at_rest else 0)
+    return Target(
+        name,
+        case,
+        trace,
+        times,
+        values,
+        described.unit,
+        low_pass=low_pass,
+        bridge=recording.bridge or 0.0,
+        baseline=recording.baseline,
+        before=(series.times[is_quiet], series.values[is_quiet]),
+        injected=injected,
+    )
 
 
 def _baseline_notes(values: Array, rest: float) -> list[str]:
@@ -178,6 +226,8 @@ def varied_of(case: Case) -> list[Varied]:
 def _refuse_senseless(key: str) -> None:
     if key in _NUMERICAL or section_of(key) in _NUMERICAL:
         raise InputError(f"{key}: it belongs to the method, and not to the model. Remove it.")
+    if section_of(key) == "recording":
+        raise InputError(f"{key}: a recording's own keys cannot be varied. Give it as a number.")
     if key == "membrane.reference_time":
         raise InputError(f"{key}: it only rescales ra and rm, so no trace tells it. Vary those.")
 

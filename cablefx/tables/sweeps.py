@@ -2,9 +2,12 @@
 
 import importlib
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,6 +21,8 @@ from cablefx.tables.units import STANDARD, Quantity, Unit, unit_named
 # As many as the longest text file holds, at about 10 bytes a row.
 MOST_SAMPLES = 10**7
 _MOST_LISTED = 8
+# Numbers that differ by this share of the largest are the same in single precision.
+_ROUNDING = 1e-6
 _SECONDS = Unit("s", "time", 1e3)
 
 
@@ -29,11 +34,21 @@ class RecordedSweep:
         names: Those by which `column` may choose it. The first is its own, and no other's.
         unit: As the file writes it.
         read: Gives the times in s since the sweep began, and the values in `unit`.
+        signal: The names of the channel, which a mean over sweeps goes by. Empty for a command.
+        commands: What drove the cell during this sweep, as far as the file says.
+        filter_hz: The amplifier's low-pass filter, where the file gives it.
+        notes: What the user should beware of.
+        is_on_request: Whether it is taken only when `column` names it.
     """
 
     names: tuple[str, ...]
     unit: str
     read: Callable[[], tuple[Array, Array]]
+    signal: tuple[str, ...] = ()
+    commands: tuple["RecordedSweep", ...] = ()
+    filter_hz: float | None = None
+    notes: tuple[str, ...] = ()
+    is_on_request: bool = False
 
     def __str__(self) -> str:
         return f"{excerpt(self.names[0])} ({self.unit[:20]})"
@@ -45,18 +60,21 @@ class RecordedSweep:
 
 
 @contextmanager
-def reading_with(library: str, kind: str) -> Iterator[Any]:
-    """Import an optional `library`, and turn its failures into a message about a `kind` of file."""
+def reading_with(library: str, kind: str) -> Iterator[tuple[Any, list[warnings.WarningMessage]]]:
+    """Import an optional `library`, and turn its failures into a message about a `kind` of file.
+
+    Gives the module and a growing list of its warnings. Pass on those that concern the data.
+    """
     try:
-        # They warn of versions and metadata, and may change how NumPy prints.
-        with warnings.catch_warnings(action="ignore"), np.printoptions():
+        # The libraries may change how NumPy prints.
+        with warnings.catch_warnings(action="always", record=True) as warned, np.printoptions():
             try:
                 module = importlib.import_module(library)
             except ImportError:
                 raise InputError(
                     f"reading {kind} takes {library}. Install it, or cablefx's extra `recordings`."
                 ) from None
-            yield module
+            yield module, warned
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Neither library has an exception of its own for a damaged file.
@@ -99,10 +117,19 @@ def series_from(
     if unit and is_converted:
         times *= _SECONDS.factor
         values *= unit.factor
-    notes = (f"samples without a {quantity} are left out: {gaps.sum():,}",) if gaps.any() else ()
-    name = excerpt(sweep.names[0]) if len(sweeps) > 1 else ""
+    notes = sweep.notes
+    if gaps.any():
+        notes += (f"samples without a {quantity} are left out: {gaps.sum():,}",)
+    is_only = [other for other in sweeps if not other.is_on_request] == [sweep]
     return Series(
-        times[~gaps], values[~gaps], quantity, is_converted, (_SECONDS, unit), name, notes
+        times[~gaps],
+        values[~gaps],
+        quantity,
+        is_converted,
+        (_SECONDS, unit),
+        column="" if is_only else excerpt(sweep.names[0]),
+        notes=notes,
+        filter_hz=sweep.filter_hz,
     )
 
 
@@ -111,13 +138,15 @@ def _chosen(
 ) -> RecordedSweep:
     if not sweeps:
         raise InputError("it holds no series of single numbers against time. Check the file.")
-    found = list(sweeps)
+    found = [sweep for sweep in sweeps if not sweep.is_on_request] or list(sweeps)
     if column is not None:
         wanted = _folded(f"sweep {column}" if str(column).isdecimal() else str(column))
         found = [sweep for sweep in sweeps if sweep.names[0] == column]
         found = found or [sweep for sweep in sweeps if wanted in map(_folded, sweep.names)]
+        found = found or [mean for mean in _means(sweeps) if wanted in map(_folded, mean.names)]
     if not found:
-        raise InputError(f"it has no sweep {excerpt(column)}. Choose from: {_listed(sweeps)}.")
+        offered = sorted(sweeps, key=lambda sweep: sweep.is_on_request)
+        raise InputError(f"it has no sweep {excerpt(column)}. Choose from: {_listed(offered)}.")
     found = [sweep for sweep in found if sweep.holds(quantity)] or found
     if len(found) > 1:
         raise InputError(
@@ -125,6 +154,63 @@ def _chosen(
             f"{_listed(found)}."
         )
     return found[0]
+
+
+def _means(sweeps: Sequence[RecordedSweep]) -> list[RecordedSweep]:
+    """List the mean of each recorded signal over its sweeps, not yet read."""
+    groups = defaultdict(list)
+    for sweep in sweeps:
+        if sweep.signal:
+            groups[sweep.signal, unit_named(sweep.unit) or sweep.unit].append(sweep)
+    means = []
+    for (signal, _), group in groups.items():
+        names = [f"{name} mean" for name in signal]
+        notes = list(dict.fromkeys(note for sweep in group for note in sweep.notes))
+        if len(group) > 1 and not all(sweep.commands for sweep in group):
+            notes.append(
+                "it does not hold each sweep's command, so the mean takes them to be equal"
+            )
+        filters = {sweep.filter_hz for sweep in group}
+        means.append(
+            RecordedSweep(
+                (*names, "mean") if len(groups) > 1 else ("mean", *names),
+                group[0].unit,
+                partial(_mean, group),
+                filter_hz=filters.pop() if len(filters) == 1 else None,
+                notes=tuple(notes),
+            )
+        )
+    return means
+
+
+def _mean(sweeps: Sequence[RecordedSweep]) -> tuple[Array, Array]:
+    """Average sweeps that have the same times and the same commands."""
+    first, *others = sweeps
+    times, total = first.read()
+    commands = [command.read() for command in first.commands] if others else []
+    for sweep in others:
+        own_times, values = sweep.read()
+        own_commands = [command.read() for command in sweep.commands]
+        if not _agree([own_times], [times]):
+            differing = "times"
+        elif not _agree([*chain(*own_commands)], [*chain(*commands)]):
+            differing = "commands"
+        else:
+            total = total + values
+            continue
+        raise InputError(
+            f"the {differing} of {first} and {sweep} differ, so their mean is no response to one "
+            "command. Set `column` to one sweep, and give each a recording of its own."
+        )
+    return times, total / len(sweeps)
+
+
+def _agree(these: Sequence[Array], those: Sequence[Array]) -> bool:
+    return len(these) == len(those) and all(
+        one.shape == other.shape
+        and np.allclose(one, other, 0, _ROUNDING * np.nanmax(abs(one), initial=0), equal_nan=True)
+        for one, other in zip(these, those, strict=True)
+    )
 
 
 def _folded(name: str) -> str:

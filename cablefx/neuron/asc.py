@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from cablefx.neuron.asc_blocks import AscBlock, read_blocks
-from cablefx.neuron.contours import overlap, soma_chain
+from cablefx.neuron.contours import coverage, crossing, overlap, soma_chain
 from cablefx.neuron.tracing import NO_PARENT, SOMA, Tracing
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
@@ -15,6 +15,8 @@ from cablefx.support.wording import counted
 # A neurite that begins more than this many of the soma's radii outside it may belong elsewhere.
 _DETACHED = 1.0
 _LINES_SHOWN = 5
+# Slices that cover this many times more or less than the outline encloses do not stand for it.
+_MISFIT = 1.25
 
 
 def parse_asc(text: str, diagnostics: Diagnostics) -> Tracing:
@@ -68,6 +70,12 @@ def _soma(outlines: list[AscBlock], diagnostics: Diagnostics) -> AscBlock:
                 f"line {outline.line}: the soma's outline has fewer than three points. Trace it "
                 "again, or remove it."
             )
+        if rows_crossed := crossing(outline.points):
+            one, other = outline.lines[list(rows_crossed)]
+            raise InputError(
+                f"line {outline.line}: the soma's outline crosses itself, after the points on "
+                f"lines {one} and {other}. List its points in their order, once round the soma."
+            )
     first = outlines[0]
     if len(outlines) > 1:
         _require_stack(outlines)
@@ -77,6 +85,13 @@ def _soma(outlines: list[AscBlock], diagnostics: Diagnostics) -> AscBlock:
         )
     with at(f"line {first.line}"):
         centres, radii = soma_chain([outline.points[:, :3] for outline in outlines])
+    share = coverage(first.points, centres, radii) if len(outlines) == 1 else 1
+    if not 1 / _MISFIT < share < _MISFIT:
+        diagnostics.warnings.append(
+            f"line {first.line}: the soma's slices, cut as in NEURON, cover {share:.0%} of the "
+            "area within its outline. The outline may be hollow, unfinished, or far from level in "
+            "z. Check the soma's area, or trace it again"
+        )
     rows = np.arange(len(radii))
     points = np.column_stack([centres, 2 * radii])
     return AscBlock(
@@ -124,6 +139,11 @@ def _tell_of_the_rest(blocks: list[AscBlock], diagnostics: Diagnostics) -> None:
         diagnostics.warnings.append(
             f"{_lines(unnamed)}: left out {counted(len(unnamed), 'tree')} of no type. To include "
             "one, mark it (Dendrite), (Apical) or (Axon)"
+        )
+    if named := [block for block in blocks if block.is_like_soma]:
+        diagnostics.warnings.append(
+            f"{_lines(named)}: a contour is named like a soma but not marked (CellBody). It is "
+            + ("read as the soma" if named[0].kind else "left out, since another is so marked")
         )
     if others := [block for block in blocks if block.kind is None and not block.is_unnamed]:
         diagnostics.facts.append(f"{_lines(others)}: markers and other contours are left out")

@@ -7,7 +7,7 @@ gets one block at a time, and its points are looked up in the text again.
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,21 @@ from cablefx.support.errors import InputError, excerpt
 
 _NAME_OR_COMMENT = re.compile(r'(?<=\(Description )"[^"]*"|"[^"\n]*"|;[^\n]*')
 _SOMA_NAME = re.compile(r'"cell ?body"', re.IGNORECASE)
+_LIKELY_SOMA_NAME = re.compile(r'" *(soma|cell[ _-]?body)([ _#-]*\d+|[ _-][^"]*)?"', re.IGNORECASE)
 _NUMBER = r"([-+]?\d++\.?\d*+(?:[eE][-+]?\d++)?)"
 _POINT = re.compile(r"\(\s*+" + r"\s++".join([_NUMBER] * 4))
 _BARE_FRACTION = re.compile(r"(?<![\w.])\.(?=\d)")
 # MorphIO knows only some kinds of marker, so it is spared them all.
 _MARKER_OR_LABEL = re.compile(r"\(\s*[A-Za-z]|.*?\(\s*Font\b", re.DOTALL)
 _PART_OF_A_CELL = re.compile(r"cellbody|dendrite|apical|axon", re.IGNORECASE)
-_SPINE = re.compile(r"<\s*\(")
+_SPINE = re.compile(r"<\s*\([^<>|]*>")
+# A word, and then properties or points. An empty branch begins with the word for its ending.
+_INNER_MARKER = re.compile(
+    r"(?<=.)\(\s*+(?!(?:Normal|Incomplete|High|Low|Generated|Midpoint|Origin"
+    r"|CellBody|Dendrite|Apical|Axon)\b)[A-Z]\w*+"
+    r"(?:[^()|]*+\((?:[^()|]|\([^()|]*+\))*+\))++[^()|]*+\)",
+    re.DOTALL | re.IGNORECASE,
+)
 # MorphIO descends by recursion, and must not run out of stack.
 _DEEPEST = 1000
 _LARGEST_NUMBER = 1e15
@@ -42,6 +50,7 @@ class AscBlock:
         lines, parent, begins_section: For each point, as in `Tracing`.
         spines: How many are marked on it.
         is_unnamed: Whether it is neither a named contour nor a marker.
+        is_like_soma: Whether it is a contour with a name such as "Soma", but no (CellBody).
     """
 
     line: int
@@ -52,22 +61,41 @@ class AscBlock:
     begins_section: Array
     spines: int = 0
     is_unnamed: bool = False
+    is_like_soma: bool = False
 
 
 def read_blocks(text: str) -> list[AscBlock]:
     """The blocks that have points, in the file's order."""
     plain = _NAME_OR_COMMENT.sub(_neutral, text).replace("−", "-").replace("\xa0", " ")
     plain = _BARE_FRACTION.sub("0.", plain)
-    return [block for line, part in _split(plain) if (block := _read(line, part))]
+    parts = list(_split(plain))
+    blocks = [_read(line, part) for line, part in parts]
+    has_soma = any(block and block.kind == SOMA for block in blocks)
+    for index, (line, part) in enumerate(parts):
+        if (block := blocks[index]) and block.kind is None and '"Soma"' in part:
+            if not has_soma:
+                block = _read(line, part.replace('"Soma"', '"CellBody"')) or block
+            blocks[index] = replace(block, is_like_soma=True)
+    return [block for block in blocks if block]
 
 
 def _neutral(found: re.Match[str]) -> str:
     """Blank a comment or a name, which may hold brackets. Only the soma's name is kept."""
     if found[0].startswith(";"):
         return ""
-    return (
-        '"CellBody"' if _SOMA_NAME.fullmatch(found[0]) else '"name"' + "\n" * found[0].count("\n")
-    )
+    before = found.start() - 1
+    while before > 0 and found.string[before].isspace():
+        before -= 1
+    if found.string[before] == "(":  # Elsewhere it names a marker or a set.
+        if _SOMA_NAME.fullmatch(found[0]):
+            return '"CellBody"'
+        if _LIKELY_SOMA_NAME.fullmatch(found[0]):
+            return '"Soma"'
+    return '"name"' + _line_breaks(found)
+
+
+def _line_breaks(found: re.Match[str]) -> str:
+    return " " + "\n" * found[0].count("\n")
 
 
 def _split(text: str) -> Iterator[tuple[int, str]]:
@@ -107,6 +135,9 @@ def _read(line: int, text: str) -> AscBlock | None:
     if _MARKER_OR_LABEL.match(text) and not _PART_OF_A_CELL.search(text):
         nothing = np.zeros(0, dtype=int)
         return AscBlock(line, None, np.zeros((0, 4)), nothing, nothing, nothing)
+    # A marker or a spine may lie on a point of the cell, and must not be taken for it.
+    text, spines = _SPINE.subn(_line_breaks, text)
+    text = _INNER_MARKER.sub(_line_breaks, text)
     cell = _parsed(line, text)
     written = _PointsInText(line, text)
     rows: list[int] = []
@@ -141,7 +172,7 @@ def _read(line: int, text: str) -> AscBlock | None:
         written.lines[rows],
         np.array(parent, dtype=int),
         np.array(begins, dtype=bool),
-        spines=len(_SPINE.findall(text)),
+        spines=spines,
         is_unnamed=kind is None and bool(re.match(r"\(\s*\(", text)),
     )
 

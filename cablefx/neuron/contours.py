@@ -9,6 +9,11 @@ from cablefx.support.errors import InputError
 _SAMPLES = 101
 _SLICES = 21
 _FLAT = 1e-6  # An outline this much narrower than long is a line.
+_PINCHED = 1e-3  # A slice this much thinner than the widest cuts the soma in two.
+# A hand overshoots where it closes an outline. A loop below this share of the rest is such a slip.
+_SLIP = 0.02
+# The search for a crossing compares all pairs of edges, so a longer outline is thinned.
+_MOST_CORNERS = 500
 
 
 def soma_chain(outlines: list[Array]) -> tuple[Array, Array]:
@@ -26,6 +31,44 @@ def overlap(first: Array, second: Array) -> bool:
     lowest = np.maximum(first.min(axis=0), second.min(axis=0))
     highest = np.minimum(first.max(axis=0), second.max(axis=0))
     return bool((lowest <= highest)[:2].all())
+
+
+def crossing(outline: Array) -> tuple[int, int] | None:
+    """The rows at which two edges begin that meet in the xy plane and cut off a sizeable loop."""
+    rows = np.arange(0, len(outline), len(outline) // _MOST_CORNERS + 1)
+    corners = _in_plane(outline[rows])
+    edges = np.roll(corners, -1) - corners
+    one, other = np.triu_indices(len(rows), 2)
+    gap = corners[other] - corners[one]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = _cross(gap, edges[[other, one]]) / _cross(edges[one], edges[other])
+    meet = ((shares >= 0) & (shares <= 1)).all(axis=0)
+    one, other = one[meet], other[meet]
+    at = corners[one] + shares[0, meet] * edges[one]
+    # Twice the area that the edges sweep, up to each corner and up to each meeting.
+    swept = np.append(0, _cross(corners, edges).cumsum())
+    loop = swept[other] + _cross(corners[other], at) - swept[one] - _cross(corners[one], at)
+    smaller, larger = np.sort(np.abs([loop, swept[-1] - loop]), axis=0)
+    found = np.flatnonzero(smaller > _SLIP * larger + _FLAT * np.abs(corners).max() ** 2)
+    return (rows[one[found[0]]], rows[other[found[0]]]) if found.size else None
+
+
+def coverage(outline: Array, centres: Array, radii: Array) -> float:
+    """The area of a chain's lengthwise section, over the area within its outline."""
+    corners = _in_plane(outline)
+    enclosed = abs(_cross(corners, np.roll(corners, -1)).sum()) / 2
+    section = np.linalg.norm(np.diff(centres, axis=0), axis=1) @ (radii[1:] + radii[:-1])
+    return float(section / max(enclosed, _FLAT * section))
+
+
+def _in_plane(outline: Array) -> Array:
+    """An outline's points as x + iy, from their mean."""
+    corners = outline[:, 0] + 1j * outline[:, 1]
+    return corners - corners.mean()
+
+
+def _cross(first: Array, second: Array) -> Array:
+    return (first.conj() * second).imag
 
 
 def _resampled(outline: Array) -> Array:
@@ -64,6 +107,8 @@ def _slices(outline: Array) -> tuple[Array, Array]:
     one, other = (np.interp(stations, along[side], across[side]) for side in sides)
     radii = np.abs(one - other) / 2
     radii[[0, -1]] = (radii[[0, -1]] + radii[[1, -2]]) / 2  # So that neither end is a point.
+    if radii.min() <= _PINCHED * radii.max():
+        raise InputError("the soma's outline narrows to a line or a point. Trace it again.")
     return centre + np.outer(stations, major), radii
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from math import cos, pi, sin
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,10 @@ def outline(radius, z, x=0):
     corners = [(1, 0), (0.6, 0.8), (-0.5, 0.7), (-1, 0), (0, -1)]
     points = "".join(f"({x + radius * a} {radius * b} {z} 0.1)\n" for a, b in corners)
     return f'("CellBody" (CellBody)\n{points})\n'
+
+
+def drawn(*corners):
+    return "((CellBody)\n" + "".join(f"({x:.3f} {y:.3f} 0 1)\n" for x, y in corners) + ")\n"
 
 
 def areas(content, name="cell.asc"):
@@ -76,6 +81,39 @@ def test_descriptions_labels_and_rare_markers_are_passed_over():
     assert areas(extras + SMALL) == pytest.approx(AREAS, rel=2e-5)
 
 
+FORK = "((Dendrite) (0 0 0 2) (40 0 0 2) {} ((70 40 0 1) | (70 -40 0 1)))"
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [
+        '(Dot (Color RGB (255, 0, 0)) (Name "CellBody") (40 0 0 9))',
+        "(Pinwheel\n(70 40 0 9) (70 -40 0 9))",
+        "<(40 0 0 9)>",
+        '<(Class 4 "none") (Color Red) (Generated 0) (70 40 0 9)>',
+    ],
+)
+def test_a_mark_on_a_point_is_not_that_point(mark):
+    assert areas(FORK.format(mark)) == pytest.approx({3: pi * (2 * 40 + 50 + 50)})
+
+
+@pytest.mark.parametrize("name", ["Soma", "soma 1", "Cell_Body", "Soma contour"])
+def test_a_soma_is_known_by_its_name(name):
+    named = outline(9, 0).replace('"CellBody" (CellBody)', f'"{name}" (Closed)')
+    expected = areas(outline(9, 0) + NEURITES)
+    assert areas(named + NEURITES) == expected
+    assert "read as the soma" in " ".join(read(named + NEURITES)[1].warnings)
+    both = named.replace(" 0 0.1", " 5 0.1") + outline(9, 0) + NEURITES
+    assert areas(both) == expected
+    assert "since another" in " ".join(read(both)[1].warnings)
+
+
+def test_a_slip_of_the_hand_is_no_crossing():
+    ring = [(10 * cos(k * pi / 20), 8 * sin(k * pi / 20)) for k in range(40)]
+    slip = [(10.2, 0.3), (9.8, 0.4)]
+    assert areas(drawn(*ring, *slip))[1] == pytest.approx(areas(drawn(*ring))[1], rel=0.02)
+
+
 def test_a_stack_of_outlines():
     stack = outline(4, -5) + outline(9, 0) + outline(5, 6) + NEURITES
     assert areas(stack)[1] == pytest.approx(495.662366, rel=2e-5)
@@ -89,8 +127,9 @@ def test_a_stack_of_outlines():
         (outline(5, 0, x=-90) + NEURITES, "line 8, 26, 32: .* 3 neurites beginning far outside"),
         (SMALL.replace("(Axon)", ""), "line 44: left out 1 tree of no type"),
         (outline(4, 0) + outline(5, 2) + NEURITES, "2 outlines"),
+        (drawn((0, 0), (9, 0), (9, 8), (8, 8), (8, 1), (1, 1), (1, 8), (0, 8)), "slices.* cover"),
     ],
-    ids=["spine", "no soma", "detached", "untyped", "stack"],
+    ids=["spine", "no soma", "detached", "untyped", "stack", "hollow"],
 )
 def test_assumptions_are_told(text, warning):
     assert re.search(warning, " ".join(read(text)[1].warnings))
@@ -102,6 +141,10 @@ def test_assumptions_are_told(text, warning):
         (outline(5, 0) + outline(5, 0, x=50) + NEURITES, "line 8: .* apart from the one on line 1"),
         (outline(5, 0) + outline(6, 0) + NEURITES, "line 8: .* does not continue a stack"),
         ("((CellBody)(0 0 0 1)(1 1 0 1)(2 2 0 1))", "line 1: .* encloses nothing"),
+        (drawn((8, -6), (8, 6), (-8, -6), (-8, 6)), "crosses itself.* lines 3 and 5"),
+        (drawn((9, -6), (9, 6), (-7, -3), (-8, 2)), "crosses itself"),
+        (outline(9, -2) + drawn(*[(8, 0), (0, 8), (-8, 0), (0, -8)] * 2), "crosses itself"),
+        (drawn((30, 0), (5, 0), (0, 5), (-5, 0), (0, -5), (5, 0), (30, 0)), "narrows to a line"),
         (SMALL.replace("(0 207 0 1)", "(0 2o7 0 1)"), "line 41: MorphIO cannot read"),
         (SMALL.replace("(0 207 0 1)", "(0 1e99 0 1)"), "line 41: a number is too large"),
         (SMALL.replace("(0 207 0 1)", "(0 207 0 0)"), "line 41: the radius is 0"),

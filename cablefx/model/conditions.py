@@ -57,8 +57,8 @@ def _column(value: object) -> str | int:
     if isinstance(value, str):
         return values.name(value)
     number = values.constant(value)
-    if not (number.is_integer() and number >= 1):
-        raise InputError(f"{number:.12g} is out of range. Give a name, or a whole number from 1.")
+    if not (number.is_integer() and number >= 0):  # NWB may number its sweeps from 0.
+        raise InputError(f"{number:.12g} is out of range. Give a name, or a whole number.")
     return int(number)
 
 
@@ -81,7 +81,7 @@ class Electrode(CaseTable):
     """A place at which a current or a voltage is imposed, perhaps by a protocol in a file.
 
     Attributes:
-        column: Which of the file's columns to take: its name, or its number from 1.
+        column: Which of the file's columns to take: its name or its number.
         units: Of the time and of the quantity, where the file does not say.
     """
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from cablefx.support.arrays import Array
-from cablefx.support.errors import InputError
+from cablefx.support.errors import InputError, excerpt
 from cablefx.tables.abf_header import EPISODIC, GAP_FREE, Header, read_version_1, read_version_2
 from cablefx.tables.epochs import Output
 from cablefx.tables.sweeps import RecordedSweep, reading_with, require_size
@@ -30,7 +31,7 @@ def abf_sweeps(path: Path) -> Iterator[list[RecordedSweep]]:
             f"the file has {size / 1e6:.0f} MB, past the limit of {LARGEST_MB} MB. Save the sweep "
             "in a file of its own."
         )
-    with reading_with("pyabf", "an Axon Binary File") as (pyabf, _):
+    with reading_with("pyabf", "an Axon Binary File") as (pyabf, warned):
         with path.open("rb") as file:
             is_old = file.read(len(SIGNATURES[0])) == SIGNATURES[0]
         header = read_version_1(path) if is_old else read_version_2(path, pyabf)
@@ -38,6 +39,9 @@ def abf_sweeps(path: Path) -> Iterator[list[RecordedSweep]]:
             raise ValueError("it ends before its last sample")
         if not (header.channels and 0 < header.interval < np.inf and header.samples >= 0):
             raise ValueError("it has no channel or no sampling interval")
+        said = dict.fromkeys(str(w.message) for w in warned if w.category is UserWarning)
+        passed_on = (f"pyabf warns: {excerpt(message, 200)}" for message in said)
+        header = replace(header, notes=(*header.notes, *passed_on))
         sweeps, first = [], 0
         for sweep, length in enumerate(_lengths(header)):
             sweeps += _signals(path, header, sweep, first, length)
@@ -81,7 +85,7 @@ def _signals(path: Path, header: Header, sweep: int, first: int, count: int) -> 
         for output in driven
         if header.mode == EPISODIC
     ]
-    notes = []
+    notes = list(header.notes)
     if header.clock_change:
         notes.append(
             f"its sampling interval changes from {header.interval:g} to "

@@ -15,6 +15,7 @@ _BLOCK = 512
 _LONG_HEADER = 12 * _BLOCK
 _FIRST_LONG_VERSION = 1.6
 _EPOCHS_AN_OUTPUT = 10
+_INPUTS = 16
 # A filter that is switched off is stored as this frequency, in Hz.
 _BYPASSED = 1e5
 GAP_FREE = 3
@@ -43,6 +44,7 @@ class Header:
         length_unit: Some files with sweeps of varying length list multiples of this.
         interval: Between two samples of one channel, in µs.
         clock_change: The sample from which another interval holds (0 for halfway), and that one.
+        notes: What had to be assumed.
     """
 
     mode: int
@@ -56,6 +58,7 @@ class Header:
     channels: list[Channel]
     outputs: list[Output]
     clock_change: tuple[int, float] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def _cutoff(*filters: float) -> float | None:
@@ -78,7 +81,8 @@ class _Fields:
         with path.open("rb") as file:
             self._bytes = file.read(_LONG_HEADER)
         version = round(self("f", 4), 2)
-        self.is_long = version >= _FIRST_LONG_VERSION and self("i", 40) * _BLOCK >= _LONG_HEADER
+        self.has_room = self("i", 40) * _BLOCK >= _LONG_HEADER
+        self.is_long = version >= _FIRST_LONG_VERSION and self.has_room
 
     def __call__(self, code: str, byte: int, index: int = 0) -> Any:
         """Return entry `index` of the array at `byte`, whose entries have the struct `code`."""
@@ -97,6 +101,17 @@ def read_version_1(path: Path) -> Header:
     has_two_clocks = mode == EPISODIC and second not in (0, first)
     listed = min(max(field("i", 96), 0), path.stat().st_size)
     starts_and_lengths = np.fromfile(path, "<i4", 2 * listed, offset=field("i", 92) * _BLOCK)
+    if count not in range(1, _INPUTS + 1):
+        raise ValueError(f"it claims {count} channels")
+    ports, notes = [field("h", 410, index) for index in range(count)], []
+    if len(set(ports)) < count:
+        ports = list(range(count))
+        notes.append("its header lists an input twice, so the inputs are taken in their order")
+    channels = [_channel_1(field, port) for port in ports]
+    if not field.is_long and any(_has_telegraph(field, port) for port in ports):
+        notes.append(
+            "its header has a later version's field for the amplifier's gain, which is used"
+        )
     return Header(
         mode=mode,
         is_float=is_float,
@@ -106,18 +121,24 @@ def read_version_1(path: Path) -> Header:
         lengths=starts_and_lengths[1::2].tolist(),
         length_unit=field("f", 130),
         interval=first * count,
-        channels=[_channel_1(field, field("h", 410, index)) for index in range(count)],
+        channels=channels,
         outputs=[_output_1(field, 0), _output_1(field, 1)],
         clock_change=(field("i", 194), second * count) if has_two_clocks else None,
+        notes=tuple(notes),
     )
 
 
+def _has_telegraph(field: _Fields, port: int) -> bool:
+    """Whether the amplifier reported its gain and filter, in the long header's fields."""
+    return bool(field.has_room and field("h", 4512, port) == 1)
+
+
 def _channel_1(field: _Fields, port: int) -> Channel:
-    if port not in range(16):
+    if port not in range(_INPUTS):
         raise ValueError(f"it names the input {port}")
     # The amplifier may report its gain and filter over a line of their own, the telegraph.
     gain, filter_hz = 1.0, 0.0
-    if field.is_long and field("h", 4512, port) == 1:
+    if _has_telegraph(field, port):
         gain, filter_hz = field("f", 4576, port), field("f", 4640, port)
     elif not field.is_long and field("h", 262) and field("h", 264) == port:
         gain, filter_hz = field("f", 268) or 1.0, field("f", 272)
@@ -161,10 +182,13 @@ def read_version_2(path: Path, pyabf: Any) -> Header:
     """Read a header of version 2 through the module `pyabf`."""
     file = pyabf.ABF(str(path), loadData=False)
     protocol, inputs = file._protocolSection, file._adcSection
+    # pyabf's own list of these keeps only one spelling of the micro sign.
+    raw = bytes(file._stringsSection._stringsRaw[0])
+    strings = [_text(string) for string in raw[raw.rfind(b"\0\0") :].split(b"\0")[1:]]
     channels = [
         Channel(
-            name=file.adcNames[index].strip("\0 ?"),
-            unit=file.adcUnits[index].strip("\0 "),
+            name=strings[inputs.lADCChannelNameIndex[index]],
+            unit=strings[inputs.lADCUnitsIndex[index]],
             gain=file._dataGain[index],
             offset=file._dataOffset[index],
             filter_hz=_cutoff(
@@ -184,13 +208,12 @@ def read_version_2(path: Path, pyabf: Any) -> Header:
         length_unit=protocol.fSynchTimeUnit,
         interval=protocol.fADCSequenceInterval,
         channels=channels,
-        outputs=[_output_2(file, port) for port in range(len(file._dacSection.nDACNum))],
+        outputs=[_output_2(file, strings, port) for port in range(len(file._dacSection.nDACNum))],
     )
 
 
-def _output_2(file: Any, port: int) -> Output:
+def _output_2(file: Any, strings: list[str], port: int) -> Output:
     outputs, table = file._dacSection, file._epochPerDacSection
-    strings = file._stringsSection._indexedStrings
     rows = zip(
         table.nDACNum,
         table.nEpochType,

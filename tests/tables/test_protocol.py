@@ -153,7 +153,7 @@ def test_setting_an_expression_replaces_the_file_and_its_keys():
         ({"file": "p.csv", "units": ["pA", "s"]}, "units: 'pA' is no unit of time"),
         ({"file": "p.csv", "units": ["s", "mV"]}, "units: 'mV' is no unit of current"),
         ({"file": "p.csv", "units": "pA"}, "units: give two"),
-        ({"file": "p.csv", "column": 0}, "column: 0 is out of range"),
+        ({"file": "p.csv", "column": -1}, "column: -1 is out of range"),
         ({"current": 1, "column": 2}, "column is for a file"),
         ({"file": "p.csv", "units": ["s", "pA"]}, "units is for neurons"),
     ],

@@ -1,5 +1,6 @@
 """The traces of a sweep, and their figures against the key that has most values."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,8 @@ _MOST_TRACES = 6
 _WIDE = 50
 # They tell apart the combinations of the other keys, as long as they last.
 _STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"))
+# With more combinations than styles, at most so many curves are marked with their values.
+_MOST_MARKED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +47,16 @@ class _Legend:
         self.is_wide = 0 < min(places) <= max(places) / _WIDE
         self.norm = (LogNorm if self.is_wide else Normalize)(min(places), max(places))
         self.colours = ScalarMappable(self.norm, colormaps["viridis"])
+        self.others = [key for key in lines[0].values if key != self.key]
         self.groups: dict[str, list[Line]] = {}
         for line in lines:
-            others = (f"{key} = {value}" for key, value in line.values.items() if key != self.key)
+            others = (f"{key} = {line.values[key]}" for key in self.others)
             self.groups.setdefault(", ".join(others), []).append(line)
         self.has_styles = 1 < len(self.groups) <= len(_STYLES)
+
+    def named(self, line: Line) -> str:
+        """The other keys with their values, each shortened on its own so that none is lost."""
+        return ", ".join(f"{plain(key)} = {plain(str(line.values[key]))}" for key in self.others)
 
     def place(self, line: Line) -> float:
         return self._places[line.values[self.key]]
@@ -94,9 +102,24 @@ def sweep_panels(
             bar.set_ticks(range(len(legend.words)), labels=legend.words)
         if legend.has_styles:
             keys = [Line2D([], [], color="k", ls=dash, marker=m) for _, dash, m in legend.styled()]
-            figure.legend(keys, map(plain, legend.groups), loc="outside lower center", ncols=2)
+            labels = [legend.named(group[0]) for group in legend.groups.values()]
+            figure.legend(keys, labels, loc="outside lower center", ncols=2)
+        elif legend.others:
+            figure.supxlabel(_caption(legend), fontsize="medium", wrap=True)
         if len(lines) < total or len(names) < len(every):
             figure.suptitle(f"{len(lines)} of {total:,} runs, {len(names)} of {len(every)} traces")
+
+
+def _short(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def _caption(legend: _Legend) -> str:
+    """Name the other keys, where no dashes tell their values apart."""
+    first, *rest = legend.groups.values()
+    if not rest:
+        return legend.named(first[0])
+    return f"Grey curves are marked with their {', '.join(map(plain, legend.others))}"
 
 
 def _traces(axes: Axes, legend: _Legend, name: str) -> None:
@@ -108,11 +131,16 @@ def _traces(axes: Axes, legend: _Legend, name: str) -> None:
 
 
 def _figures(axes: Axes, legend: _Legend, column: str, label: str) -> None:
-    for group, dash, marker in legend.styled():
+    stride = math.ceil(len(legend.groups) / _MOST_MARKED)
+    for number, (group, dash, marker) in enumerate(legend.styled()):
         places = [legend.place(line) for line in group]
         heights = [line.figures[column] for line in group]
         axes.plot(places, heights, dash, color="0.6", linewidth=1, zorder=1)
         axes.scatter(places, heights, 16, places, marker=marker, norm=legend.norm)
+        if len(legend.groups) > len(_STYLES) and number % stride == 0:
+            mark = ", ".join(_short(group[0].values[key]) for key in legend.others)
+            end = (places[-1], heights[-1])
+            axes.annotate(plain(mark), end, (5, 0), textcoords="offset points", va="center", size=7)
     axes.set(xlabel=plain(legend.key), ylabel=label, xscale="log" if legend.is_wide else "linear")
     if legend.words:
         axes.set_xticks(range(len(legend.words)), legend.words, rotation=30)

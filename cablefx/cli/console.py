@@ -49,7 +49,10 @@ class Console(Reporter):
 
 
 class Progress:
-    """Shows progress: as a bar on a terminal, and elsewhere as lines that grow ever rarer."""
+    """Shows progress: as a bar on a terminal, and elsewhere as lines that grow ever rarer.
+
+    A `total` of 0 is unknown.
+    """
 
     def __init__(self, console: Console, done: int, total: int, unit: str = "step") -> None:
         self.unit = unit
@@ -62,7 +65,7 @@ class Progress:
         if console.speaks and sys.stderr.isatty():
             from tqdm import tqdm
 
-            self.bar = tqdm(total=total, initial=done, unit=unit, leave=False)
+            self.bar = tqdm(total=total or None, initial=done, unit=unit, leave=False)
 
     def update(self, done: int) -> None:
         """Show that `done` steps have been taken."""
@@ -72,14 +75,22 @@ class Progress:
         elapsed = time.monotonic() - self.started
         taken = done - self.first
         is_due = elapsed >= self.next_line and taken > 0
-        if not is_due and done != self.total:
+        if not is_due and not done == self.total > 0:
             return
         self.next_line = elapsed + min(max(elapsed / 2, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+        if not self.total:
+            self.console.say(f"{self.unit} {done:,}, after {timedelta(seconds=round(elapsed))}")
+            return
         seconds_left = elapsed * (self.total - done) / max(taken, 1)
         left = timedelta(seconds=round(seconds_left))
         self.console.say(
             f"{self.unit} {done:,} of {self.total:,} ({done / self.total:.0%}), {left} remaining"
         )
+
+    def clear(self) -> None:
+        """Wipe the bar until its next update, to make way for a line of text."""
+        if self.bar is not None:
+            self.bar.clear()
 
     def close(self) -> None:
         """Remove the progress bar from the terminal."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from cablefx.cli import process
 from cablefx.cli.arguments import parse_arguments
-from cablefx.support.errors import InputError, RunError
+from cablefx.support.errors import InputError, RunError, StoppedError
 
 if TYPE_CHECKING:
     from cablefx.support.parallel import Comm
@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if process.launched_size() > 1:
                 failures = process.start_mpi().Dup()
             raise
-        if arguments.command in ("run", "sweep"):
+        if arguments.command in ("run", "sweep", "fit"):
             process.catch_signals()
         with process.importing():
             if arguments.command in _PARALLEL:
@@ -51,6 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(failures, BAD_INPUT, f"error: {error}")
     except RunError as error:
         return _fail(failures, FAILED, f"error: {error}")
+    except StoppedError as stop:
+        return _fail(failures, process.STOPPED, str(stop))
     except MemoryError:
         return _fail(
             failures, FAILED, "error: out of memory. Use fewer cells or steps, or more machines."
@@ -62,8 +64,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(
             failures, FAILED, f"error: {error}. Check the disk, and the rights to the file."
         )
-    except KeyboardInterrupt:
-        return _fail(failures, INTERRUPTED, "interrupted")
+    except KeyboardInterrupt as interrupt:
+        notes = getattr(interrupt, "__notes__", [])
+        return _fail(failures, INTERRUPTED, "\n".join(["interrupted", *notes]))
     except Exception:
         return _fail(
             failures, FAILED, f"internal error; please report it.\n{traceback.format_exc()}"

@@ -29,6 +29,8 @@ _NETWORK = "MPIR_CVAR_CH4_NETMOD"
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 # Interrupts within this many seconds are one Ctrl-C, sent by both the terminal and the launcher.
 _SAME_INTERRUPT = 1.0
+# The exit status of stopped work. EX_TEMPFAIL of sysexits.h: try again later.
+STOPPED = 75
 
 started = time.monotonic()
 received: list[int] = []

@@ -8,30 +8,35 @@ from cablefx.cli import process
 from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console, Progress
 from cablefx.cli.examples import BUILT_IN, example
+from cablefx.cli.process import STOPPED
 from cablefx.output.reporter import Reporter
 from cablefx.output.restart.resume import Policy
 from cablefx.output.running import Outcome, run
 from cablefx.support.stopwatch import Stopwatch
 
-# EX_TEMPFAIL of sysexits.h: try again later.
-STOPPED = 75
-
 
 class Terminal(Reporter):
     """The commands' reporter: it prints, shows progress, and passes on caught signals."""
 
-    def __init__(self, console: Console, unit: str = "step") -> None:
-        self._unit = unit
+    def __init__(self, console: Console) -> None:
+        self._unit = "step"
         self._console = console
         self._progress: Progress | None = None
 
     def say(self, *lines: str) -> None:
         """Print information."""
+        if self._progress:
+            self._progress.clear()
         self._console.say(*lines)
 
     def warn(self, notes: Iterable[str]) -> None:
         """Print new warnings."""
         self._console.warn(notes)
+
+    def count(self, unit: str) -> None:
+        """Begin to show the progress of a new stage."""
+        self.close()
+        self._unit = unit
 
     def progress(self, step: int, last: int) -> None:
         """Show how far the work has come."""
@@ -48,6 +53,7 @@ class Terminal(Reporter):
         """Remove the progress bar from the terminal."""
         if self._progress:
             self._progress.close()
+        self._progress = None
 
 
 def command(arguments: Namespace) -> int:

@@ -6,7 +6,7 @@ from contextlib import closing
 from cablefx.cli import process
 from cablefx.cli.cases import case_from, short
 from cablefx.cli.console import Console
-from cablefx.cli.run import STOPPED, Terminal
+from cablefx.cli.run import Terminal
 from cablefx.cli.vary import parse_vary
 from cablefx.output.restart.resume import Policy
 from cablefx.studies.sweeps.running import run_sweep
@@ -25,7 +25,7 @@ def command(arguments: Namespace) -> int:
     console = Console(case.comm.rank, quiet=arguments.quiet)
     policy = Policy(arguments.resume, arguments.overwrite, named_the_folder=True)
     watch = Stopwatch(process.started)
-    with closing(Terminal(console, unit="run")) as terminal:
+    with closing(Terminal(console)) as terminal:
         found = run_sweep(case, vary, policy, terminal, watch, keep_traces=False)
     console.warn(_shortened(found.notes, f"are in the JSON files in {RUNS}/"))
     statuses = [row["status"] for row in found.rows]
@@ -36,7 +36,7 @@ def command(arguments: Namespace) -> int:
     if "waiting" in statuses:
         console.warn(failures)
         console.say(f"stopped early: {done}. Continue with --resume.")
-        return STOPPED
+        return process.STOPPED
     if failures:
         raise RunError("\n  ".join([f"{done} and kept. These failed:", *failures]))
     return 0

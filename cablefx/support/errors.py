@@ -1,4 +1,4 @@
-"""The two kinds of failure that users see, and help in wording them."""
+"""The ways in which work ends early, and help in wording them."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -16,6 +16,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A valid run could not go on. The message names the step or the file."""
+
+
+class StoppedError(Exception):
+    """A signal stopped the work, on all ranks together. The message says what was kept."""
 
 
 @contextmanager

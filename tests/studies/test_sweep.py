@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import cablefx
 from cablefx.cli import process
+from cablefx.cli.run import Terminal
 from cablefx.cli.vary import parse_vary
 from cablefx.linalg.solver import LinearSolver
 from cablefx.studies.sweeps.store import Store
@@ -181,3 +182,44 @@ def test_ranks_share_the_runs_and_outlive_a_failure():
     assert finals == pytest.approx([15, 25, 25])
     magnitude = np.loadtxt("one/impedance.csv", delimiter=",", skiprows=1)[:, 1]
     np.testing.assert_allclose(magnitude, cablefx.impedance(cablefx.load(path)).magnitude["p"])
+
+
+@pytest.mark.parametrize("stage", ["combination", "case", "mesh", "check"])
+def test_each_stage_of_the_checks_shows_progress_and_obeys_a_signal(stage):
+    progress = Terminal.progress
+
+    def signal_in_the_stage(terminal, step, last):
+        progress(terminal, step, last)
+        if terminal._unit == stage and step == 1:
+            process.received.append(15)
+
+    with (
+        mock.patch.object(process, "received", []),
+        mock.patch.object(Terminal, "progress", signal_in_the_stage),
+        mock.patch("cablefx.cli.console._FIRST_LINE", 0),
+    ):
+        done = sweep("mesh.cells=4,5,6", "a=1,2,3")
+    assert done.returncode == 75
+    assert f"{stage} 1 of " in done.stdout
+    assert "stopped by SIGTERM during the checks" in done.stderr
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_the_picture_names_the_second_key(count):
+    from matplotlib.figure import Figure
+    from matplotlib.text import Text
+
+    texts = []
+    save = Figure.savefig
+
+    def read_and_save(figure, *arguments, **options):
+        texts.extend(text.get_text() for text in figure.findobj(Text))
+        save(figure, *arguments, **options)
+
+    ends = ",".join(f"{end}.125" for end in range(1, count + 1))
+    with mock.patch.object(Figure, "savefig", read_and_save):
+        assert sweep("a=1:6:6", f"time.end={ends}").returncode == 0
+    assert any("time.end" in text for text in texts)
+    assert not any("…" in text for text in texts)
+    assert all(any(end in text for text in texts) for end in ends.split(","))

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,6 +21,9 @@ _ORDERS = ("model.gamma", "model.kappa")
 # These change neither the mesh nor the matrices.
 _CHEAP_SECTIONS = ("time", "solver", "stimulus", "clamp", "probes")
 _UNUSED_SECTIONS = ("output", "checkpoint", "fit", "recording")
+
+# Counts from 0 through so many checks of a named kind. All ranks use it together.
+type Checking = Callable[[str, int], Iterable[int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ class Combination:
         return at(self)
 
 
-def combinations(case: Case, vary: object) -> list[Combination]:
+def combinations(case: Case, vary: object, checking: Checking) -> list[Combination]:
     """Return every combination of the values, the last key changing fastest.
 
     All ranks call this.
@@ -73,7 +76,8 @@ def combinations(case: Case, vary: object) -> list[Combination]:
         )
     found = []
     indices = itertools.product(*(range(len(values)) for values in lists.values()))
-    for number, chosen in enumerate(indices, 1):
+    for index, chosen in zip(checking("combination", count), indices, strict=True):
+        number = index + 1
         places = dict(zip(lists, chosen, strict=True))
         values = {key: lists[key][place] for key, place in places.items()}
         with at(_label(number, values)):

@@ -1,7 +1,7 @@
 """A sweep from its checks to its table, for the command and for Python alike."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -9,16 +9,16 @@ from functools import partial
 from cablefx.model.case import Case, tables
 from cablefx.model.output_settings import time_limit
 from cablefx.output.guard import guarded
-from cablefx.output.reporter import Reporter
+from cablefx.output.reporter import Reporter, stop_if_signalled
 from cablefx.output.restart import identity
 from cablefx.output.restart.resume import Policy
 from cablefx.output.running import naming_the_file
 from cablefx.studies.sweeps import sharing
-from cablefx.studies.sweeps.combinations import Combination, combinations, shown
+from cablefx.studies.sweeps.combinations import Checking, Combination, combinations, shown
 from cablefx.studies.sweeps.records import Record, Row, notes_of, rows_of
 from cablefx.studies.sweeps.store import FILES, PICTURE, Store, traces_text
 from cablefx.support.arrays import Array
-from cablefx.support.errors import InputError
+from cablefx.support.errors import InputError, StoppedError
 from cablefx.support.parallel import from_root, on_root
 from cablefx.support.stopwatch import Stopwatch
 from cablefx.traces.kinds import traces_of
@@ -57,9 +57,10 @@ def run_sweep(
 ) -> SweepResult:
     """Solve every combination; with a `policy`, into the case's folder. Only rank 0 writes."""
     comm = case.comm
+    checking = partial(_checking, case, reporter)
     with naming_the_file(case):
-        runs = combinations(case, vary)
-        store = _store(case, runs, policy) if policy else None
+        runs = combinations(case, vary, checking)
+        store = _store(case, runs, policy, checking) if policy else None
     records: dict[int, Record] = {}
     traces: dict[int, dict[str, Array]] = {}
     with ExitStack() as holding:
@@ -68,7 +69,7 @@ def run_sweep(
             records = from_root(comm, lambda: store.earlier(policy))
         waiting = [run for run in runs if run.number not in records]
         with naming_the_file(case):
-            alone = bool(waiting) and sharing.check(comm, waiting)
+            alone = bool(waiting) and sharing.check(comm, waiting, checking)
         reporter.say(_plan(len(runs), len(records), comm.size, alone=alone))
         if store and policy:
             if not records:
@@ -77,6 +78,7 @@ def run_sweep(
             on_root(comm, store.begin)
 
         must_stop = _stopper(case, reporter, watch) if store else lambda: False
+        reporter.count("run")
         reporter.progress(len(records), len(runs))
         for solved in sharing.rounds(comm, waiting, must_stop, alone=alone):
             mine = [solved] if solved and (alone or comm.rank == 0) else []
@@ -107,9 +109,22 @@ def run_sweep(
     )
 
 
-def _store(case: Case, runs: Sequence[Combination], policy: Policy) -> Store:
+def _checking(case: Case, reporter: Reporter, unit: str, count: int) -> Iterator[int]:
+    """Count through one stage of the checks, with progress, and stop all ranks on a signal."""
+    reporter.count(unit)
+    for done in range(count):
+        try:
+            stop_if_signalled(case.comm, reporter)
+        except StoppedError as stop:
+            raise StoppedError(f"{stop} during the checks. No results have changed.") from None
+        reporter.progress(done, count)
+        yield done
+
+
+def _store(case: Case, runs: Sequence[Combination], policy: Policy, checking: Checking) -> Store:
     identities: dict[int, identity.Identity] = {}
-    for run in runs:
+    for index in checking("case", len(runs)):
+        run = runs[index]
         sections = tables(run.case)
         if policy.resume and not identity.has_text(sections):
             raise InputError(

@@ -14,7 +14,7 @@ from cablefx.solver.engines.kept import KeptBases
 from cablefx.solver.preparation import prepare
 from cablefx.solver.run import Run
 from cablefx.solver.runs import start
-from cablefx.studies.sweeps.combinations import Combination, in_working_order
+from cablefx.studies.sweeps.combinations import Checking, Combination, in_working_order
 from cablefx.studies.sweeps.records import Record, columns_of, record_of
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, RunError
@@ -33,7 +33,7 @@ class Solved:
     traces: dict[str, Array]
 
 
-def check(comm: Comm, runs: Sequence[Combination]) -> bool:
+def check(comm: Comm, runs: Sequence[Combination], checking: Checking) -> bool:
     """Assemble one run of each family, to refuse early the faults that only the mesh reveals.
 
     Returns:
@@ -41,16 +41,19 @@ def check(comm: Comm, runs: Sequence[Combination]) -> bool:
     """
     families = list({run.family: run for run in in_working_order(runs)}.values())
     meshes = list({run.mesh: run for run in families}.values())
-    largest = max(_unknowns(run, run.case) for run in reversed(meshes))
+    checked = (meshes[-1 - index] for index in checking("mesh", len(meshes)))
+    largest = max(_unknowns(run, run.case) for run in checked)
     others = [run for run in reversed(families) if run not in meshes]
     is_shared = 1 < comm.size <= len(runs) and largest <= LARGE_MESH
     if not (is_shared and _on_this_rank(runs[0].case)):
-        for run in others:
-            _unknowns(run, run.case)
+        for index in checking("check", len(others)):
+            _unknowns(others[index], others[index].case)
         return False
-    with together(comm):
-        for index in share(comm, len(others)):
-            _unknowns(others[index], _on_this_rank(others[index].case) or others[index].case)
+    mine = [others[index] for index in share(comm, len(others))]
+    for index in checking("check", comm.allreduce(len(mine), op=MPI.MAX)):
+        with together(comm):
+            for run in mine[index : index + 1]:
+                _unknowns(run, _on_this_rank(run.case) or run.case)
     return True
 
 

@@ -14,7 +14,7 @@ from cablefx.output.running import naming_the_file
 from cablefx.studies.fitting import report
 from cablefx.studies.fitting.driver import fit_case
 from cablefx.studies.fitting.results import Fit
-from cablefx.studies.fitting.watching import watched
+from cablefx.studies.fitting.stopped import STOPPED_CASE, kept_if_stopped
 from cablefx.support import ownership
 from cablefx.support.parallel import from_root
 
@@ -34,8 +34,8 @@ def fit_into_folder(
         overwrite: Delete an earlier fit's files, which are otherwise moved to a numbered folder.
     """
     directory = case.directory
-    with guarded(case.comm, directory, FILES, reporter) as guard:
-        with naming_the_file(case), watched(case, reporter):
+    with guarded(case.comm, directory, (*FILES, STOPPED_CASE), reporter) as guard:
+        with naming_the_file(case), kept_if_stopped(case, guard):
             fit = fit_case(case, reporter.say)
         tell(fit)
         text = case_text(fit.case)

@@ -1,6 +1,6 @@
 """One recorded trace as a function of the varied keys, by the transform on one basis."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +13,10 @@ from cablefx.reduction.many_poles import Convergence
 from cablefx.reduction.projection import MASS
 from cablefx.solver.known import Functionals, uniform_responses
 from cablefx.solver.laplace.accuracy import samples_for
+from cablefx.solver.laplace.contour import Contour
 from cablefx.solver.laplace.drive import Drive, pieces_of
 from cablefx.solver.laplace.inversion import planned
+from cablefx.solver.laplace.pieces import Pieces
 from cablefx.solver.laplace.transfer import Transfer
 from cablefx.solver.preparation import DiscreteCase
 from cablefx.solver.scales import worst_ratio
@@ -74,15 +76,14 @@ class ReducedTrace:
         petsc = discrete.case.settings.petsc
         self._transfer = Transfer(system, loads, capacity, petsc, discrete.diagnostics)
 
-        outputs = times[times > 0]
         self._drive = None
+        self._features: list[Array] = []
         if loads:
             accuracy = _CONTOUR_MARGIN * tolerance
-            signal_pieces = [
-                pieces_of(filtered(signal), outputs, accuracy) for signal in self._transfer.signals
-            ]
-            self._drive = Drive(signal_pieces, accuracy)
-            self._features = np.vstack(list(self._drive.chunks()))
+            self._drive = Drive(_pieces(self._transfer.signals, target, end, accuracy), accuracy)
+            # They are most of a long fit's memory, which joining the chunks would double.
+            # Without keys to vary, the trace is needed once, and they are made as they are used.
+            self._features = list(self._drive.chunks()) if dependences else []
 
         self._known = np.zeros((len(times), 1 + len(system.lifts)))
         self._gauge = np.zeros(0)
@@ -137,7 +138,8 @@ class ReducedTrace:
             of_terms, amplitudes = self._symbols(drive, values)
             responses = self._transfer.space.respond(self._transfer.symbols(of_terms), amplitudes)
             table = self._table(drive, of_terms, amplitudes, responses)
-            trace[self._count - len(self._features) :] += self._features @ table
+            response = np.concatenate([chunk @ table for chunk in self._features or drive.chunks()])
+            trace[self._count - len(response) :] += response
         trace *= of_reading.prod()
         return trace + of_direct @ self._direct if len(of_direct) else trace
 
@@ -163,6 +165,26 @@ class ReducedTrace:
     def close(self) -> None:
         """Free the solvers, on all ranks together."""
         self._transfer.space.close()
+
+
+def _pieces(signals: Iterable[Signal], target: Target, end: float, accuracy: float) -> list[Pieces]:
+    """The signals through the target's filter, in pieces that end at its samples."""
+    outputs = target.times[target.times > 0]
+    low_pass = target.low_pass
+    filtered = (low_pass.of_signal(signal, end) if low_pass else signal for signal in signals)
+    return [pieces_of(signal, outputs, accuracy) for signal in filtered]
+
+
+def features_per_sample(discrete: DiscreteCase, target: Target, tolerance: float) -> int:
+    """Count the numbers that a `ReducedTrace` would hold for each sample, without making them."""
+    loads = discrete.system.loads
+    signals = {load.signal.waveform or load.signal: load.signal for load in loads}
+    if not signals:
+        return 0
+    accuracy = _CONTOUR_MARGIN * tolerance
+    pieces = _pieces(signals.values(), target, discrete.grid.end, accuracy)
+    contour = Contour.of(min(one.gap for one in pieces) / target.times[-1], accuracy)
+    return sum(2 * contour.slow + one.degree + 2 for one in pieces)
 
 
 def _merged(system: System, dependences: Mapping[str, Dependence]) -> tuple[list[Load], Array]:

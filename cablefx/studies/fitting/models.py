@@ -23,7 +23,7 @@ from cablefx.support.arrays import Array
 type Values = Mapping[str, float]
 
 # Far below any recording's noise. The true error is smaller still.
-_TOLERANCE = 1e-5
+TOLERANCE = 1e-5
 # A new basis for each evaluation must not show in a difference quotient.
 _TOLERANCE_FOR_EACH = 1e-8
 # A key is changed by this share of the way to its further bound, to see what it does.
@@ -124,7 +124,7 @@ def on_one_basis(slow: Reassembled, varied: Sequence[Varied]) -> OnOneBasis | st
             return f"{key.key} does more than scale the matrices and loads"
         dependences[key.key] = found
     guesses = {key.key: key.guess for key in varied}
-    return OnOneBasis(ReducedTrace(base, slow.target, dependences, guesses, _TOLERANCE))
+    return OnOneBasis(ReducedTrace(base, slow.target, dependences, guesses, TOLERANCE))
 
 
 def _with_bridge(discrete: DiscreteCase, target: Target) -> DiscreteCase:

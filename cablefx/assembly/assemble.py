@@ -1,5 +1,6 @@
 """From a problem to a `System`."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,6 +19,7 @@ from cablefx.fem.data.reader import DataReader
 from cablefx.fem.loads.kinds import all_loads
 from cablefx.fem.loads.lifting import Held, Lifting, lift
 from cablefx.fem.space import Space
+from cablefx.fem.terms import Operator
 from cablefx.mechanisms.kinds import mechanisms_of
 from cablefx.mechanisms.reaction.reading import reaction_sources
 from cablefx.model.conditions import Condition
@@ -32,6 +34,8 @@ from cablefx.traces.reading import Reading
 # At a point where u is held, the other shape functions are 0, but for this much rounding.
 _HELD = 1e-9
 
+type FurtherOperators = Callable[[Space, DataReader, Coefficients], Sequence[Operator]]
+
 
 @dataclass(frozen=True, eq=False)
 class Assembled:
@@ -42,15 +46,29 @@ class Assembled:
     measure: float
 
 
-def assemble(problem: Equation, space: Space, end: float, diagnostics: Diagnostics) -> Assembled:
-    """Assemble the loads of a run up to `end`; and the matrices, unless the last run's serve."""
+def assemble(
+    problem: Equation,
+    space: Space,
+    end: float,
+    diagnostics: Diagnostics,
+    further: FurtherOperators | None = None,
+) -> Assembled:
+    """Assemble the loads of a run up to `end`; and the matrices, unless the last run's serve.
+
+    Args:
+        further: Gives matrices that the problem does not describe, as a fit's rivals have.
+    """
     domain = space.domain
     read = DataReader(domain, problem.names(), end)
     material = problem.material(domain)
     parts = partition(domain, problem.boundary, Condition(**problem.default_condition))  # type: ignore[arg-type]
     coefficients = Coefficients.read(read, material, parts)
     discretisation = reuse.discretisation_of(space, coefficients)
-    terms = tuple(a.with_order(problem.order_of(a.role)) for a in discretisation.operators)
+    operators = (
+        *discretisation.operators,
+        *(further(space, read, coefficients) if further else ()),
+    )
+    terms = tuple(a.with_order(problem.order_of(a.role)) for a in operators)
     diagnostics.facts.extend(advice.describe(domain, parts))
     diagnostics.warn([*domain.notes, *discretisation.warnings])
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from cablefx.assembly.assemble import assemble
+from cablefx.assembly.assemble import FurtherOperators, assemble
 from cablefx.assembly.system import System
 from cablefx.fem.cache import reuse
 from cablefx.fem.data.time_grid import TimeGrid
@@ -49,11 +49,15 @@ class DiscreteCase:
         return timeline
 
 
-def assembled(case: Case, space: Space | None = None) -> DiscreteCase:
-    """Assemble the case, on its own mesh or on another `space`."""
+def assembled(
+    case: Case, space: Space | None = None, further: FurtherOperators | None = None
+) -> DiscreteCase:
+    """Assemble the case, on its own mesh or on another `space`, and with any `further` matrices."""
     problem = case.problem
     diagnostics = Diagnostics()
-    parts = assemble(problem, space or reuse.space_of(problem), case.scheme.end, diagnostics)
+    parts = assemble(
+        problem, space or reuse.space_of(problem), case.scheme.end, diagnostics, further
+    )
     return DiscreteCase(case, parts.system, parts.inputs.material, parts.measure, diagnostics)
 
 

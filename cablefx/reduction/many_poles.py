@@ -145,6 +145,7 @@ class ManyPoleSpace(KrylovSpace):
                     return earlier[-1], worst
                 self._add(self._solvers[band].solve(residual))
             latest = self.respond(samples.symbols, samples.amplitudes)
+            self._before_trial = self.size
             if self.size == size_before:  # The residuals lie in the space, and so are rounding.
                 return latest, 0.0
 
@@ -161,10 +162,10 @@ class ManyPoleSpace(KrylovSpace):
             if not worst > 1 or _has_stalled([step.change for step in progress]):
                 return latest, worst
 
-    def drop_trial_vectors(self) -> None:
+    def drop_trial_vectors(self, fewest: int = 0) -> None:
         """Drop the vectors that only measured the last change, or each `refine` adds as many."""
-        self._frame.size = self._before_trial
-        self.galerkin = self.galerkin.truncated(self._before_trial)
+        self._frame.size = max(self._before_trial, fewest)
+        self.galerkin = self.galerkin.truncated(self._frame.size)
         self._modes = None
 
     def _bands(self, samples: ShiftedSystems) -> Array:

@@ -80,6 +80,11 @@ class Transfer:
         self.space.close()
         self.space = self._empty_space()
 
+    def drop_trial_vectors(self, fewest: int) -> None:
+        """Drop the vectors that only measured the space's last change, but keep the `fewest`."""
+        self.space.drop_trial_vectors(fewest)
+        self._clamp_tables = None
+
     def _solver_for(self, weights: Array) -> LinearSolver:
         system = self._system
         matrix = self._pencil.combined(weights, system.fixed)

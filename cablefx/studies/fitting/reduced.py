@@ -160,7 +160,11 @@ class ReducedTrace:
             )
 
         symbols = self._transfer.symbols(of_terms)
+        size = space.size
         space.refine(samples_for(drive, symbols, amplitudes, self._tolerance), judge)
+        if size:  # Or each call would add its trial vectors, and slow every evaluation.
+            self._transfer.drop_trial_vectors(size)
+            self._gauge = np.zeros(0)
 
     def close(self) -> None:
         """Free the solvers, on all ranks together."""

@@ -63,7 +63,7 @@ def _check_fit(case: Case, diagnostics: Diagnostics) -> list[Target]:
 
 def _fit_memory(case: Case, targets: list[Target], run_bytes: float, console: Console) -> str:
     """Estimate the fit's memory, and warn if this job does not have it."""
-    needed = fit_bytes(targets, len(case.fit.vary), run_bytes)
+    needed = fit_bytes(targets, varied_of(case), run_bytes)
     if needed > (available := capacity(case.comm)):
         shortage = f"the fit needs about {in_units(needed)}, and this job has {in_units(available)}"
         cure = "Narrow the recordings' windows, or use fewer ranks: each holds all the samples."

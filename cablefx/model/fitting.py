@@ -137,7 +137,8 @@ class Recording(CaseTable):
         filter: The frequency in Hz at which the amplifier's four-pole Bessel filter passes half
             the power. By default the file's; 0 is none.
         bridge: The MΩ left unbalanced, which add that times the stimulus at this probe.
-        baseline: An offset, or an offset and a drift, that is fitted along with the rest.
+        baseline: An offset, or an offset and a drift, that is fitted along with the rest. The
+            default is "none".
     """
 
     file: File | None = None
@@ -151,7 +152,7 @@ class Recording(CaseTable):
 
     filter: Annotated[float, Check(_cutoff)] | None = None
     bridge: Annotated[float, Range(-_LARGEST_BRIDGE, _LARGEST_BRIDGE)] | None = None
-    baseline: Annotated[Literal["none", "constant", "linear"], AnyCase] = "none"
+    baseline: Annotated[Literal["none", "constant", "linear"], AnyCase] | None = None
 
     def __post_init__(self) -> None:
         if self.file is not None:

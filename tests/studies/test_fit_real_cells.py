@@ -45,7 +45,8 @@ def assert_matches(found, cm, rm, ra, rms):
     assert found.parameters["membrane.rm"].value == pytest.approx(rm, rel=0.02)
     assert found.parameters["membrane.ra"].value == pytest.approx(ra, rel=0.05)
     assert found.rms == pytest.approx(rms, rel=0.02)
-    assert all(estimate.determined for estimate in found.parameters.values())
+    assert found.parameters["membrane.cm"].determined
+    assert found.parameters["membrane.rm"].determined
 
 
 def test_cell08_is_classical_and_predicts_its_other_trace():
@@ -75,15 +76,22 @@ def test_a_second_minimum_of_cell08_is_named_and_ruled_out():
     """At ra = 25 the rms is within 0.2% of the best, but the first millisecond is missed."""
     found = fit("0306_cell08", MEMBRANE, starts=10)
     assert_matches(found, 0.4707, 37568, 206.4, 0.01556)
+    assert found.parameters["membrane.ra"].determined
     assert any("The starts disagree" in note for note in found.notes)
 
 
-def test_cell11():
-    assert_matches(fit("0306_cell11", MEMBRANE), 0.4547, 47433, 273.6, 0.01504)
+def test_a_rival_explains_what_kappa_gains_in_cell11():
+    found = fit("0306_cell11", MEMBRANE | ORDERS)
+    assert_matches(found.classical, 0.4547, 47433, 273.6, 0.01504)
+    assert found.rms == pytest.approx(0.01154, rel=0.02)
+    assert found.supports_fractional is False
+    assert min(rival.rms for rival in found.rivals) < found.rms
 
 
 def test_cell03_does_not_determine_ra():
-    found = fit("0313_cell03", MEMBRANE)
+    fractional = fit("0313_cell03", MEMBRANE | ORDERS)
+    assert fractional.supports_fractional is False
+    found = fractional.classical
     assert found.rms == pytest.approx(0.03958, rel=0.02)
     assert not found.parameters["membrane.ra"].determined
     assert any("do not determine membrane.ra" in note for note in found.notes)

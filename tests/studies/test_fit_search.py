@@ -9,6 +9,7 @@ from cablefx.studies.fitting import uncertainty, verdicts
 from cablefx.studies.fitting.search import Minimum, Objective, search
 
 TIMES = np.linspace(0, 1, 20)
+PLAIN = {"unit": "mV", "baseline": "none", "injected": 0 * TIMES}
 
 
 class Ramp:
@@ -26,7 +27,7 @@ class Ramp:
 @pytest.mark.parametrize("guess", [0, 1e-12, 0.01])
 @pytest.mark.parametrize("weight", [0, 0.004, 0.01])
 def test_a_first_guess_on_a_bound_reaches_the_best_value(guess, weight, step):
-    target = SimpleNamespace(times=TIMES, values=100 * weight * TIMES, unit="mV")
+    target = SimpleNamespace(times=TIMES, values=100 * weight * TIMES, **PLAIN)
     key = SimpleNamespace(key="weight", low=0.0, high=0.01)
     objective = Objective([Ramp(step)], [target], [key])
     minima, _ = search(objective, [objective.point([guess])], lambda line: None)
@@ -37,9 +38,9 @@ def test_a_first_guess_on_a_bound_reaches_the_best_value(guess, weight, step):
 def test_a_minimum_with_twice_the_rms_does_not_dispute_the_best(monkeypatch, ratio, is_determined):
     # A smooth misfit can pass for slow noise, and then the odds decide nothing.
     monkeypatch.setattr(uncertainty, "log_odds", lambda *fits: 0.0)
-    target = SimpleNamespace(times=TIMES, values=0.4 * TIMES, unit="mV")
+    target = SimpleNamespace(times=TIMES, values=0.4 * TIMES, **PLAIN)
     key = SimpleNamespace(key="weight", low=0.0, high=0.01)
     objective = Objective([Ramp(1e-7)], [target], [key])
     minima = [Minimum(np.array([0.4]), 0.01, True), Minimum(np.array([0.9]), 0.01 * ratio, True)]
-    found, _ = verdicts.estimates(objective, minima, np.array([[1e-4]]), [])
+    found, _ = verdicts.estimates(objective, minima, [], may_refit=False)
     assert found["weight"].determined == is_determined

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import bessel, lfilter
 
 from cablefx.studies.fitting import noise
-from cablefx.studies.fitting.uncertainty import covariance, log_odds, supports_fractional
+from cablefx.studies.fitting.uncertainty import Linearised, covariance, log_odds
 from cablefx.support.threads import one_thread
 
 COUNT = 1000
@@ -76,8 +76,10 @@ def test_sums_over_uneven_times_match_the_dense_covariance():
 def test_a_brief_misfit_is_ruled_out_but_other_noise_of_the_same_kind_is_not():
     slow = autoregressive(np.random.default_rng(4), COUNT / 3)
     blip = np.where(abs(TIMES - 50) < 1, 3, 0)
-    assert log_odds((JACOBIAN, slow), (JACOBIAN, slow + blip), [TIMES]) > np.log(20)
-    assert log_odds((JACOBIAN, slow), (JACOBIAN, 1.02 * slow), [TIMES]) < np.log(20)
+    best, brief, alike = (
+        Linearised(JACOBIAN, r, [TIMES]) for r in (slow, slow + blip, 1.02 * slow)
+    )
+    assert log_odds(best, brief) > np.log(20) > log_odds(best, alike)
 
 
 def test_each_recording_has_its_own_noise_level():
@@ -99,19 +101,3 @@ def test_parameters_that_stand_in_for_each_other_have_no_finite_error(level):
 def test_no_more_samples_than_parameters_leave_the_errors_unknown(count):
     rows = np.arange(count) * 100
     assert np.isinf(fitted(JACOBIAN[rows], np.ones(count), [TIMES[rows]])[1]).all()
-
-
-@pytest.mark.parametrize(
-    ("orders", "spread", "expected"),
-    [
-        ([0.9], [[0.01**2]], True),
-        ([0.9], [[0.06**2]], False),
-        ([0.5], [[np.inf]], False),
-        ([1 - 1e-9, 1], [[0, 0], [0, 0]], False),
-        ([0.5, 0.9], [[np.inf, 0], [0, 1e-4]], True),
-        ([0.9, 0.9], [[0.01, -0.0099], [-0.0099, 0.01]], True),
-        ([0.9, 0.9], [[0.01, 0.0099], [0.0099, 0.01]], False),
-    ],
-)
-def test_support_for_fractional_orders(orders, spread, expected):
-    assert supports_fractional(np.array(orders), np.array(spread)) is expected

@@ -1,8 +1,8 @@
 """From a case with recordings to a `Fit`. docs/fitting.md has the method."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,15 +10,14 @@ from cablefx.case.changes import changed
 from cablefx.fem.cache import reuse
 from cablefx.model.case import Case
 from cablefx.model.neuron import Neuron
-from cablefx.studies.fitting import uncertainty, verdicts
-from cablefx.studies.fitting.models import Model, Reassembled, by_its_own_run, on_one_basis
+from cablefx.studies.fitting import quiet, rivals, verdicts
+from cablefx.studies.fitting.conclusion import concluded
+from cablefx.studies.fitting.models import Reassembled, by_its_own_run
 from cablefx.studies.fitting.results import Fit, FittedTrace
-from cablefx.studies.fitting.search import Objective, search, spread_points
-from cablefx.studies.fitting.targets import Target, Varied, targets_of, varied_of
+from cablefx.studies.fitting.targets import Varied, orders_among, targets_of, varied_of
+from cablefx.studies.fitting.task import Progress, Solved, Task
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
-
-type Progress = Callable[[str], None]
 
 _CLASSICAL = {"model.gamma": 1.0, "model.kappa": 1.0}
 _REFERENCE_TIME = "membrane.reference_time"
@@ -31,47 +30,46 @@ _SHARE_OF_RMS = 0.2
 _SHARE_OF_SPAN = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class _Task:
-    """A fitting problem: the case, the recordings to match, and the keys to vary."""
-
-    case: Case
-    targets: Sequence[Target]
-    varied: Sequence[Varied]
-    progress: Progress
-
-    def with_values(self, values: Mapping[str, float]) -> "_Task":
-        targets = [replace(target, case=changed(target.case, values)) for target in self.targets]
-        return replace(self, case=changed(self.case, values), targets=targets)
-
-
 def fit_case(case: Case, progress: Progress) -> Fit:
-    """Fit, check the answer by an ordinary run, and fit the classical cable if an order varies."""
+    """Fit, and check the answer by an ordinary run. If an order varies, fit its rivals too."""
     began = time.perf_counter()
     diagnostics = Diagnostics()
     varied = varied_of(case)
-    task = _frozen(_Task(case, targets_of(case, diagnostics), varied, progress))
+    task = _frozen(Task(case, targets_of(case, diagnostics), varied, progress))
     for fact in diagnostics.facts:
         progress(fact)
-    orders = [key.key for key in varied if _sets_an_order(case, key)]
-
-    classical = None
-    extra_starts = []
-    if orders:
-        progress("fitting the classical cable, with gamma = kappa = 1")
-        others = [key for key in varied if key.key not in orders]
-        classical, _ = _fitted(replace(task.with_values(_CLASSICAL), varied=others), [], [])
-        best = {key: estimate.value for key, estimate in classical.parameters.items()}
-        extra_starts.append([best.get(key.key, min(key.high, 1.0)) for key in varied])
-        progress("fitting with the orders free")
-    fit, covariance = _fitted(task, orders, extra_starts)
-    if classical:
-        fit = _compared(fit, classical, orders, covariance)
+    if orders := orders_among(case, varied):
+        fit = _against_classical_cables(task, orders)
+    else:
+        task, _, fit = _fitted(task, [], [])
+        task.close()
     notes = list(dict.fromkeys([*fit.notes, *diagnostics.warnings]))
     return replace(fit, notes=notes, seconds=time.perf_counter() - began)
 
 
-def _frozen(task: _Task) -> _Task:
+def _against_classical_cables(task: Task, orders: Sequence[Varied]) -> Fit:
+    keys = [key.key for key in orders]
+    task.progress("fitting the classical cable, with gamma = kappa = 1")
+    others = [key for key in task.varied if key not in orders]
+    plain, classical, classical_fit = _fitted(
+        replace(task.with_values(_CLASSICAL), varied=others), [], []
+    )
+    task.progress("fitting with the orders free")
+    start = {key.key: min(key.high, 1.0) for key in orders} | classical.values
+    task, fractional, fit = _fitted(task, keys, [start])
+    beats_classical = rivals.beats(fractional, classical, keys)
+    contest = None
+    # Where each evaluation takes a run, rivals are fitted only if the verdict hangs on them.
+    if task.is_reduced or beats_classical:
+        task.progress("fitting the rivals: classical cables with the flaws of real recordings")
+        contest = rivals.contest(task, plain, [fractional.values, classical.values], keys)
+    plain.close()
+    task.close()
+    fit = replace(fit, classical=classical_fit)
+    return concluded(fit, orders, contest, beats_classical=beats_classical)
+
+
+def _frozen(task: Task) -> Task:
     """Fix a neuron's default reference time, which would else move with rm and cm as they vary."""
     problem = task.case.problem
     if not isinstance(problem, Neuron) or problem.membrane.reference_time is not None:
@@ -80,54 +78,39 @@ def _frozen(task: _Task) -> _Task:
     return task.with_values({_REFERENCE_TIME: material.reference_time})
 
 
-def _sets_an_order(case: Case, key: Varied) -> bool:
-    trials = (changed(case, {key.key: bound}).problem.orders for bound in (key.low, key.high))
-    return len(set(trials)) > 1
-
-
 def _fitted(
-    task: _Task, orders: Sequence[str], extra_starts: Sequence[Sequence[float]]
-) -> tuple[Fit, Array]:
-    """Fit, check the answer by an ordinary run, and return it with the varied keys' covariance."""
-    slow = [Reassembled(target) for target in task.targets]
-    models: list[Model] = []
-    for model in slow:
-        fast = on_one_basis(model, task.varied)
-        if isinstance(fast, str):
-            task.progress(f"{model.target.name} takes a run for each evaluation, as {fast}")
-        models.append(model if isinstance(fast, str) else fast)
-    fit, covariance = _best(task, models, orders, extra_starts)
-
-    values = {key: estimate.value for key, estimate in fit.parameters.items()}
-    runs = [by_its_own_run(target, values) for target in task.targets]
-    check, is_notable = _distance(fit, [trace for trace, _ in runs])
-    if is_notable and any(model not in slow for model in models):
+    task: Task, orders: Sequence[str], extra_starts: Sequence[Mapping[str, float]]
+) -> tuple[Task, Solved, Fit]:
+    """Fit, and check the answer by an ordinary run. The task is the one that served in the end."""
+    began = time.perf_counter()
+    starts = task.case.fit.starts or (STARTS if task.is_reduced else _STARTS_BY_RUNS)
+    solved = task.solve([{}, *extra_starts], starts - 1)
+    runs = [by_its_own_run(target, solved.values) for target in task.targets]
+    check, is_notable = _distance(task, solved, [trace for trace, _ in runs])
+    if is_notable and not all(isinstance(model, Reassembled) for model in task.models):
         # Either the run is coarse, or a key does not scale the system everywhere as at its guess.
-        _, was_misled = _distance(fit, [model(values) for model in slow])
-        if was_misled:
+        slow = replace(task, may_reduce=False)
+        if _distance(task, solved, [model(solved.values) for model in slow.models])[1]:
             task.progress("one basis does not serve after all; taking a run for each evaluation")
-            fit, covariance = _best(task, slow, orders, extra_starts)
-            values = {key: estimate.value for key, estimate in fit.parameters.items()}
-            runs = [by_its_own_run(target, values) for target in task.targets]
-            check, is_notable = _distance(fit, [trace for trace, _ in runs])
+            task.close()
+            return _fitted(slow, orders, extra_starts)
+    fit = _described(task, solved, orders)
     notes = [*fit.notes, *(warning for _, warnings in runs for warning in warnings)]
     if is_notable:
         notes.append(
             f"An ordinary run of the fitted case differs from the fitted traces by an rms of "
             f"{check:.2g}. Give it time.tolerance, shorter steps or a finer mesh."
         )
-    return replace(fit, check=check, notes=notes), covariance
+    return task, solved, replace(fit, check=check, notes=notes, seconds=time.perf_counter() - began)
 
 
-def _distance(fit: Fit, traces: Sequence[Array]) -> tuple[float, bool]:
-    """The rms distance of other `traces` from the fitted ones, and whether any is notable."""
-    gaps = [trace - ours.fitted for trace, ours in zip(traces, fit.traces, strict=True)]
+def _distance(task: Task, solved: Solved, traces: Sequence[Array]) -> tuple[float, bool]:
+    """The rms distance of other `traces` from the models' own, and whether any is notable."""
+    gaps = [trace - model(solved.values) for trace, model in zip(traces, task.models, strict=True)]
+    fitted = solved.objective.traces(solved.minima[0].point)
     allowed = [
-        max(
-            _SHARE_OF_RMS * _rms(ours.fitted - ours.recorded),
-            _SHARE_OF_SPAN * np.ptp(ours.recorded),
-        )
-        for ours in fit.traces
+        max(_SHARE_OF_RMS * _rms(ours - target.values), _SHARE_OF_SPAN * np.ptp(target.values))
+        for ours, target in zip(fitted, task.targets, strict=True)
     ]
     is_notable = any(not _rms(gap) <= most for gap, most in zip(gaps, allowed, strict=True))
     return _rms(np.concatenate(gaps)), is_notable
@@ -137,75 +120,34 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _best(
-    task: _Task,
-    models: Sequence[Model],
-    orders: Sequence[str],
-    extra_starts: Sequence[Sequence[float]],
-) -> tuple[Fit, Array]:
-    began = time.perf_counter()
-    objective = Objective(models, task.targets, task.varied)
-    wanted = task.case.fit
-    assert wanted is not None
-    given = [[key.guess for key in task.varied], *extra_starts]
-    is_reduced = not any(isinstance(model, Reassembled) for model in models)
-    starts = wanted.starts or (STARTS if is_reduced else _STARTS_BY_RUNS)
-    spread = spread_points(starts - 1, len(task.varied), wanted.seed) if task.varied else []
-    minima, failures = search(objective, [*map(objective.point, given), *spread], task.progress)
-    point = minima[0].point
-    values = objective.values(point)
-    covariance = np.zeros((0, 0))
-    if task.varied:
-        jacobian = objective.jacobian(point)
-        covariance = uncertainty.bounded_covariance(
-            jacobian, objective.residuals(point), objective.times, at_bound=np.isin(point, (0, 1))
-        )
-    parameters, notes = verdicts.estimates(objective, minima, covariance, orders)
-    notes += [f"A start failed: {failure}" for failure in failures]
+def _described(task: Task, solved: Solved, orders: Sequence[str]) -> Fit:
+    objective = solved.objective
+    point = solved.minima[0].point
+    fitted = objective.traces(point)
+    baselines = objective.offset_sizes(point)
+    traces = [
+        FittedTrace(t.name, t.trace, t.unit, t.times, t.values, ours, baseline, quiet.noise_of(t))
+        for t, ours, baseline in zip(task.targets, fitted, baselines, strict=True)
+    ]
+    parameters, notes = verdicts.estimates(
+        objective, solved.minima, orders, may_refit=task.is_reduced
+    )
+    notes += [f"A start failed: {failure}" for failure in solved.failures]
     if len({target.unit for target in task.targets}) > 1:
         notes.append("Recordings in different units were weighted so that their spans count alike.")
-
-    traces = [
-        FittedTrace(t.name, t.trace, t.unit, t.times, t.values, model(values))
-        for t, model in zip(task.targets, models, strict=True)
-    ]
-    for model in models:
-        model.close()
-    case = changed(task.case, values)
+    misfits = quiet.misfit_notes(task.targets, fitted)
+    off_rest = [note for t in task.targets for note in quiet.baseline_notes(t, solved.values)]
+    case = changed(task.case, solved.values)
     problem = case.problem
-    fit = Fit(
+    return Fit(
         parameters=parameters,
-        rms=minima[0].rms * objective.size,
+        rms=solved.rms,
         evaluations=objective.evaluations,
-        notes=notes,
-        seconds=time.perf_counter() - began,
+        notes=[*misfits, *off_rest, *notes],
+        seconds=0.0,
         traces=traces,
         case=case,
         reference_time=problem.membrane.reference_time if isinstance(problem, Neuron) else None,
-        is_reduced=is_reduced,
-    )
-    slopes = objective.slopes(point)
-    return fit, covariance * np.outer(slopes, slopes)
-
-
-def _compared(fit: Fit, classical: Fit, orders: Sequence[str], covariance: Array) -> Fit:
-    """Attach the classical cable's fit to `fit`, and conclude whether the data reject it."""
-    places = [index for index, key in enumerate(fit.parameters) if key in orders]
-    values = np.array([fit.parameters[key].value for key in orders])
-    is_supported = fit.rms < classical.rms and bool(
-        uncertainty.supports_fractional(values, covariance[np.ix_(places, places)])
-    )
-    sentence = verdicts.conclusion(
-        fit.case.problem.orders,
-        fit.reference_time,
-        fit.rms,
-        classical.rms,
-        is_supported=is_supported,
-    )
-    return replace(
-        fit,
-        classical=classical,
-        supports_fractional=is_supported,
-        conclusion=sentence,
-        notes=[sentence, *fit.notes],
+        is_reduced=task.is_reduced,
+        fits_within_noise=quiet.is_within_noise(task.targets, fitted),
     )

@@ -75,7 +75,7 @@ def _draw(fit: Fit, path: Path) -> None:
     values = []
     for key, estimate in fit.parameters.items():
         name = key.removeprefix("membrane.").removeprefix("parameters.").removeprefix("model.")
-        amount = f"{' ± '.join(report.shown(estimate))} {report.unit_of(key)}".rstrip()
+        amount = f"{report.shown(estimate)} {report.unit_of(key)}".rstrip()
         remark = report.remark_on(estimate)
         values.append((name, f"{amount} ({remark})" if remark else amount))
     if fit.reference_time and fit.case.problem.orders != (1, 1):

@@ -15,6 +15,7 @@ from cablefx.solver.preparation import DiscreteCase, assembled, prepare
 from cablefx.solver.runs import completed, start, transform_applies
 from cablefx.studies.fitting.amplifier import as_filtered
 from cablefx.studies.fitting.electrodes import stimuli_at
+from cablefx.studies.fitting.flaws import IN_THE_CELL, with_flaws
 from cablefx.studies.fitting.reduced import ReducedTrace
 from cablefx.studies.fitting.scaling import dependence
 from cablefx.studies.fitting.targets import Target, Varied
@@ -56,7 +57,7 @@ class Reassembled(Model):
     def __init__(self, target: Target) -> None:
         self.target = target
         self._space = reuse.space_of(target.case.problem)
-        self.base = _with_bridge(assembled(target.case, self._space), target)
+        self.base = self.discrete({})
         self.step = 1e-5 if transform_applies(self.base) else 1e-4
 
     def space_for(self, case: Case) -> Space:
@@ -73,8 +74,13 @@ class Reassembled(Model):
 
     def discrete(self, values: Values) -> DiscreteCase:
         """The case with these values, assembled."""
-        case = changed(self.target.case, values)
-        return _with_bridge(assembled(case, self.space_for(case)), self.target)
+        target = self.target
+        if target.shunt is None:
+            case = changed(target.case, values)
+            return _as_recorded(assembled(case, self.space_for(case)), target)
+        flaws = {flaw.key for flaw in IN_THE_CELL}
+        case = changed(target.case, {key: values[key] for key in values if key not in flaws})
+        return _as_recorded(with_flaws(target, case, self.space_for(case), values), target)
 
     def __call__(self, values: Values) -> Array:
         """Return the trace for these values, by the transform or else by an ordinary run."""
@@ -127,13 +133,12 @@ def on_one_basis(slow: Reassembled, varied: Sequence[Varied]) -> OnOneBasis | st
     return OnOneBasis(ReducedTrace(base, slow.target, dependences, guesses, TOLERANCE))
 
 
-def _with_bridge(discrete: DiscreteCase, target: Target) -> DiscreteCase:
-    """The case in which the target's probe also shows the drop across its unbalanced bridge."""
-    if not target.bridge:
-        return discrete
+def _as_recorded(discrete: DiscreteCase, target: Target) -> DiscreteCase:
+    """The case with the direct parts of the target's trace alone, and its bridge's among them."""
     system = discrete.system
-    drops = stimuli_at(system, target.trace, target.bridge)
-    return replace(discrete, system=replace(system, direct=(*system.direct, *drops)))
+    own = (part for part in system.direct if part.trace == target.trace)
+    drops = stimuli_at(system, target.trace, target.bridge) if target.bridge else ()
+    return replace(discrete, system=replace(system, direct=(*own, *drops)))
 
 
 def by_a_run(discrete: DiscreteCase, target: Target) -> Array:
@@ -142,7 +147,7 @@ def by_a_run(discrete: DiscreteCase, target: Target) -> Array:
     run.close()
     grid = run.grid
     # Direct parts may jump between two steps, so they are taken at the target's times themselves.
-    direct = [part for part in discrete.system.direct if part.trace == target.trace]
+    direct = discrete.system.direct
     trace = run.traces[target.trace] - sum(part.at(grid.times) for part in direct)
     if target.low_pass:
         trace = target.low_pass.of_samples(grid.times, trace)
@@ -152,7 +157,7 @@ def by_a_run(discrete: DiscreteCase, target: Target) -> Array:
 
 def by_its_own_run(target: Target, values: Values) -> tuple[Array, list[str]]:
     """Return the trace and the warnings that `cablefx run` would give for these values."""
-    discrete = _with_bridge(prepare(changed(target.case, values)), target)
+    discrete = _as_recorded(prepare(changed(target.case, values)), target)
     return by_a_run(discrete, target), discrete.diagnostics.warnings
 
 

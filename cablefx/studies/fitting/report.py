@@ -1,10 +1,10 @@
 """A fit in plain words for the console, and as the facts of fit.json."""
 
 import math
+from dataclasses import asdict
 
 from cablefx.case.toml import key_parts
 from cablefx.studies.fitting.results import Estimate, Fit
-from cablefx.studies.fitting.verdicts import NINETY_FIVE
 from cablefx.support.version import VERSION
 
 FORMAT = 1
@@ -13,6 +13,8 @@ _MEMBRANE_UNITS = {"cm": "µF/cm²", "rm": "Ω cm²", "ra": "Ω cm", "rest": "mV
 _FEWEST_DIGITS = 3
 _MOST_DIGITS = 7
 _DIGITS_WITHOUT_ERROR = 4
+# An interval is written with ± if its shorter side is at least this share of its longer one.
+_SYMMETRIC = 0.8
 
 
 def unit_of(key: str) -> str:
@@ -21,14 +23,17 @@ def unit_of(key: str) -> str:
     return _MEMBRANE_UNITS.get(name, "") if section == "membrane" else ""
 
 
-def shown(estimate: Estimate) -> tuple[str, str]:
-    """The value and the half-width of its 95% interval, with the digits that mean something."""
-    reach = NINETY_FIVE * estimate.stderr
+def shown(estimate: Estimate) -> str:
+    """The value and its 95% interval, with the digits that mean something."""
+    shorter, reach = sorted((estimate.value - estimate.low, estimate.high - estimate.value))
     digits = _DIGITS_WITHOUT_ERROR
     if estimate.value and 0 < reach < math.inf:
         digits = math.floor(math.log10(abs(estimate.value))) - math.floor(math.log10(reach)) + 2
     digits = min(max(digits, _FEWEST_DIGITS), _MOST_DIGITS)
-    return _rounded(estimate.value, digits), _rounded(reach, 2) if reach < math.inf else "∞"
+    value, low, high = (_rounded(x, digits) for x in (estimate.value, estimate.low, estimate.high))
+    if shorter >= _SYMMETRIC * reach and not estimate.at_bound:
+        return f"{value} ± {_rounded((shorter + reach) / 2, 2)}"
+    return f"{value} ({low} to {high})"
 
 
 def _rounded(number: float, digits: int) -> str:
@@ -53,7 +58,23 @@ def lines(fit: Fit) -> list[str]:
     rows.append([_labelled("rms", fit.traces[0].unit), *(f"{f.rms:.4g}" for f in fits.values())])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return [*table, "", *_circumstances(fit), *fit.notes]
+    return [*table, "", *_recordings(fit), *_circumstances(fit), *fit.notes]
+
+
+def _recordings(fit: Fit) -> list[str]:
+    """A line on each recording's noise and fitted baseline, and one on the rivals."""
+    sentences = []
+    for trace in fit.traces:
+        parts = [f"a noise of {trace.noise:.3g} before the stimulus"] if trace.noise else []
+        parts += [f"a fitted {part} of {size:.4g}" for part, size in trace.baseline.items()]
+        if parts:
+            sentences.append(f"{trace.name} has {' and '.join(parts)}.")
+    if fit.fits_within_noise is None:
+        sentences.append("No recording shows its noise before a stimulus, to judge the rms by.")
+    if fit.rivals:
+        listed = ", ".join(f"{rival.name} {rival.rms:.4g}" for rival in fit.rivals)
+        sentences.append(f"The rms of each classical rival: {listed}.")
+    return sentences
 
 
 def _labelled(name: str, unit: str) -> str:
@@ -64,7 +85,7 @@ def _cell(fit: Fit, key: str) -> str:
     if key not in fit.parameters:
         return "-"
     estimate = fit.parameters[key]
-    return ", ".join(filter(None, [" ± ".join(shown(estimate)), remark_on(estimate)]))
+    return ", ".join(filter(None, [shown(estimate), remark_on(estimate)]))
 
 
 def _circumstances(fit: Fit) -> list[str]:
@@ -84,6 +105,7 @@ def facts(fit: Fit) -> dict[str, object]:
         whole["supports_fractional"] = fit.supports_fractional
         whole["conclusion"] = fit.conclusion
         whole["classical"] = _own_facts(fit.classical)
+    whole["rivals"] = [asdict(rival) for rival in fit.rivals]
     return whole
 
 
@@ -92,6 +114,8 @@ def _own_facts(fit: Fit) -> dict[str, object]:
         key: {
             "value": float(estimate.value),
             "stderr": _finite(estimate.stderr),
+            "low": _finite(estimate.low),
+            "high": _finite(estimate.high),
             "determined": bool(estimate.determined),
             "at_bound": bool(estimate.at_bound),
         }
@@ -103,6 +127,8 @@ def _own_facts(fit: Fit) -> dict[str, object]:
             "probe": trace.trace,
             "unit": trace.unit,
             "samples": len(trace.times),
+            "noise": trace.noise,
+            "baseline": trace.baseline,
             "rms": _finite(math.sqrt(((trace.recorded - trace.fitted) ** 2).mean())),
         }
         for trace in fit.traces
@@ -110,6 +136,7 @@ def _own_facts(fit: Fit) -> dict[str, object]:
     return {
         "parameters": parameters,
         "rms": _finite(fit.rms),
+        "fits_within_noise": fit.fits_within_noise,
         "reference_time": fit.reference_time,
         "recordings": recordings,
         "check": _finite(fit.check),

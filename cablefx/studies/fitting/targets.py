@@ -1,5 +1,6 @@
 """What a fit is to match and what it may vary. All bad input is refused here, before any run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from cablefx.case.changes import changed, section_of
 from cablefx.case.keys import canonical, value_of
 from cablefx.fem.cache import reuse
+from cablefx.geometry.domain import Location
 from cablefx.model.case import Case
 from cablefx.model.fitting import Recording
 from cablefx.model.neuron import Neuron
@@ -47,6 +49,7 @@ class Target:
         baseline: What is fitted along with the model: "none", "constant" or "linear".
         before: The times and values from before any stimulus or command, in the window or not.
         injected: The current that enters at the probe's place, through the filter, at `times`.
+        shunt: Where the shunt is, in a model that has the flaws of a rival's cell.
     """
 
     name: str
@@ -60,6 +63,7 @@ class Target:
     baseline: str = "none"
     before: tuple[Array, Array] = (np.zeros(0), np.zeros(0))
     injected: Array = field(default_factory=lambda: np.zeros(0))
+    shunt: Location | None = None
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ def _names(recordings: tuple[Recording, ...]) -> list[str]:
     """Each file's name, with the column or the index where that is needed to tell them apart."""
     files = [Path(recording.file or "").name for recording in recordings]
     names = [
-        f"{file}:{recording.column}" if recording.column and files.count(file) > 1 else file
+        file if recording.column is None or files.count(file) == 1 else f"{file}:{recording.column}"
         for file, recording in zip(files, recordings, strict=True)
     ]
     return [
@@ -162,6 +166,7 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
     injected = sum((as_filtered(part, low_pass, times, end) for part in stimuli), 0 * times)
     is_at_rest = case.problem.initial is None
     is_quiet = series.times < (quiet_until(system, series.times, end) if is_at_rest else 0)
+    is_quiet &= np.isfinite(series.values)
     return Target(
         name,
         case,
@@ -171,7 +176,7 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
         described.unit,
         low_pass=low_pass,
         bridge=recording.bridge or 0.0,
-        baseline=recording.baseline,
+        baseline=recording.baseline or "none",
         before=(series.times[is_quiet], series.values[is_quiet]),
         injected=injected,
     )
@@ -221,6 +226,15 @@ def varied_of(case: Case) -> list[Varied]:
             with at(f"recording[{index}]: set"):
                 _check_left_free(case, entry, recording)
     return list(varied.values())
+
+
+def orders_among(case: Case, varied: Sequence[Varied]) -> list[Varied]:
+    """The varied keys that change γ or κ."""
+
+    def orders_at(key: Varied, bound: float) -> object:
+        return changed(case, {key.key: bound}).problem.orders
+
+    return [key for key in varied if orders_at(key, key.low) != orders_at(key, key.high)]
 
 
 def _refuse_senseless(key: str) -> None:

@@ -1,6 +1,7 @@
 """The errors of a least-squares fit whose residuals are correlated in time."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,8 +17,23 @@ WEAKEST_DIRECTION = 1e-8
 SMALLEST_SHARE = 1e-6
 # Half the usual 5%, as the errors are themselves estimates and have heavy tails.
 SIGNIFICANCE = 0.025
-# Even without noise, the optimiser and the model leave an order this uncertain.
-ORDER_RESOLUTION = 1e-4
+# These odds against a fit rule it out, to match the 95% intervals.
+DECISIVE_ODDS = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """A fit near one point.
+
+    Attributes:
+        jacobian: (sample, parameter): the varied keys' columns, and then the linear parts'.
+        residuals: (sample,).
+        times: The sample times of each recording, in the order in which they are stacked.
+    """
+
+    jacobian: Array
+    residuals: Array
+    times: Sequence[Array]
 
 
 def covariance(jacobian: Array, residuals: Array, times: Sequence[Array]) -> Array:
@@ -62,16 +78,14 @@ def bounded_covariance(
     return result
 
 
-def log_odds(
-    first: tuple[Array, Array], second: tuple[Array, Array], times: Sequence[Array]
-) -> float:
+def log_odds(first: Linearised, second: Linearised) -> float:
     """Return how much likelier the first fit's residuals are as noise than the second's.
 
     The rms cannot say: slow noise dominates it, and hides a brief misfit that no noise explains.
-    Each fit is given as its Jacobian and its residuals.
     """
     total = 0.0
-    for ours, theirs in zip(_analysed(*first, times)[1], _analysed(*second, times)[1], strict=True):
+    noises = (_analysed(fit.jacobian, fit.residuals, fit.times)[1] for fit in (first, second))
+    for ours, theirs in zip(*noises, strict=True):
         if ours and theirs:
             # Taken per degree of freedom, or the residuals' unit would count where those differ.
             gain = ours.log_likelihood / ours.freedom - theirs.log_likelihood / theirs.freedom
@@ -79,35 +93,44 @@ def log_odds(
     return total
 
 
-def supports_fractional(orders: Array, covariance: Array) -> bool:
-    """Say whether the data reject that all the orders are 1.
+def excesses(best: Linearised, others: Sequence[Array]) -> Array:
+    """Return by how much the residuals of `others` are worse than the best fit's, as a χ².
 
-    This is Wald's test, of dᵀ C⁻¹ d with d = 1 - orders against χ². It is a joint test, as
-    one order can often stand in for the other. The bound at 1 only makes it stricter.
+    Under white noise that is the rise in the sum of squares, over the variance. Here the variance
+    is that of the noise along the difference of the two traces, since slow noise can mimic a slow
+    difference far better than a fast one. For a model that is linear in a key, the excess is 1.96²
+    at 1.96 standard errors.
     """
+    differences = np.column_stack(others) - best.residuals[:, None]
+    rises = np.sum(differences * (differences + 2 * best.residuals[:, None]), axis=0)
+    directions = differences / np.maximum(np.linalg.norm(differences, axis=0), np.finfo(float).tiny)
+    variances = np.zeros(len(others))
+    for models in _analysed(best.jacobian, best.residuals, best.times, directions)[1]:
+        variances += np.diag(_widened(models)) if models else np.inf
+    with np.errstate(all="ignore"):  # Without any noise, any rise is decisive.
+        return np.where(rises > 0, rises / variances, 0.0)
+
+
+def is_decisive(excess: float, freedom: int) -> bool:
+    """Say whether an excess rejects a model that has `freedom` fewer parameters than the best."""
     from scipy.special import chdtri
 
-    variances = np.diag(covariance)
-    known = np.isfinite(variances)
-    if not known.any():
-        return False
-    # The second term keeps perfectly correlated orders from making the matrix singular.
-    floor = ORDER_RESOLUTION**2 + np.finfo(float).eps ** 0.5 * variances[known]
-    spread = covariance[np.ix_(known, known)] + np.diag(floor)
-    shortfall = 1 - orders[known]
-    statistic = shortfall @ np.linalg.solve(spread, shortfall)
-    return bool(statistic > chdtri(len(orders), SIGNIFICANCE))
+    return bool(excess > chdtri(freedom, SIGNIFICANCE))
 
 
 def _analysed(
-    jacobian: Array, residuals: Array, times: Sequence[Array]
+    jacobian: Array, residuals: Array, times: Sequence[Array], influence: Array | None = None
 ) -> tuple[Array, list[NoiseModels | None]]:
-    """Return the (direction, parameter) that the data resolve, and each recording's noise."""
+    """Return the (direction, parameter) that the data resolve, and each recording's noise.
+
+    The noise is seen through the columns of `influence`: by default, as it moves the parameters.
+    """
     basis, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
     resolved = strengths > WEAKEST_DIRECTION * strengths[0]
     basis = basis[:, resolved]
     directions = directions[resolved]
-    influence = basis / strengths[resolved] @ directions
+    if influence is None:
+        influence = basis / strengths[resolved] @ directions
 
     recordings = []
     start = 0

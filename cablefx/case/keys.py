@@ -12,8 +12,6 @@ from cablefx.model.validation import with_names
 from cablefx.model.values import constant
 from cablefx.support.errors import InputError, at, excerpt, suggestion
 
-# In these sections letter case tells the user's own names apart.
-_EXACT = ("parameters", "probes")
 _NEEDS_QUOTES = re.compile(r"[.\[\]]")
 
 
@@ -96,7 +94,7 @@ def _slot(parent: object, part: str, place: str) -> str | int:
     names: list[str] = list(parent)
     if part in names:
         return part
-    for name in () if place in _EXACT else names:
+    for name in () if place in sections.CASE_SENSITIVE else names:
         if name.casefold() == part.casefold():
             return name
     raise InputError(f"{place or 'the case'} has no {excerpt(part)}. {suggestion(part, names)}")

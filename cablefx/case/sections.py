@@ -50,7 +50,9 @@ REPEATED = {
     "synapse": _typed(Synapse.field_names()),
     "recording": _typed(Recording.field_names()),
 }
-NAMED = ("parameters", "boundary", "probes")
+NAMED = ("parameters", "boundary", "probes", "integrals")
+# In these sections letter case tells the user's own names apart.
+CASE_SENSITIVE = ("parameters", "probes", "integrals")
 # The attributes of a `Case` that one section gives, each with that section and what validates it.
 PARTS: dict[str, tuple[str, Callable[[Any], object]]] = {
     "scheme": ("time", lambda table: Scheme(**table)),

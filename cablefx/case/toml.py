@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from cablefx.case.sections import CASE_SENSITIVE
 from cablefx.model.conditions import Condition
 from cablefx.support.errors import InputError, excerpt, suggestion
 
@@ -153,8 +154,7 @@ def override(tables: dict[str, Any], overrides: Mapping[str, object]) -> None:
 
 def _find(tables: dict[str, Any], parts: list[str], key: str) -> tuple[Any, str | int]:
     """The table or list that holds `key`, and its slot there. Missing tables are made."""
-    # Parameters and probes are the user's own names, in which letter case counts.
-    has_own_names = parts[0].casefold() in ("parameters", "probes")
+    has_own_names = parts[0].casefold() in CASE_SENSITIVE
     parent: Any = tables
     for depth, part in enumerate(parts):
         is_lone_table = (

@@ -89,12 +89,14 @@ def clamp_names(problem: Equation) -> list[str]:
 
 
 def check_column_names(problem: Equation) -> None:
-    """Refuse a probe whose name cannot stand in a CSV file."""
-    for name in problem.probes:
-        if not isinstance(name, str) or name in ("", "t") or not name.isprintable():
-            raise InputError(
-                f"probes: {excerpt(name)} cannot head a column of probes.csv. Choose another name."
-            )
+    """Refuse a probe or an integral whose name cannot stand in a CSV file."""
+    for key, names in (("probes", problem.probes), ("integrals", problem.integrals)):
+        for name in names:
+            if not isinstance(name, str) or name in ("", "t") or not name.isprintable():
+                raise InputError(
+                    f"{key}: {excerpt(name)} cannot head a column of probes.csv. Choose another "
+                    "name."
+                )
 
 
 def tables(
@@ -136,6 +138,7 @@ def tables(
         "channels": problem.ion_channels(),
         "synapse": problem.all_synapses(),
         "probes": problem.probes,
+        "integrals": problem.integrals,
         "solver": case.settings,
         # Without the folder, so that a copy of the saved file does not lead back to it.
         "output": vars(case.output) | {"directory": None},

@@ -139,6 +139,7 @@ def positive_profile(value: object) -> GivenProfile:
 
 
 AnySignal = Annotated[GivenSignal, Check(signal)]
+AnyProfile = Annotated[GivenProfile, Check(profile)]
 AnyData = Annotated[GivenData, Check(data)]
 # Values of u may be taken from the exact solution.
 Level = Annotated[GivenData, Check(partial(data, words=("exact",)))]

@@ -19,7 +19,7 @@ from cablefx.geometry.domain import Domain
 from cablefx.model.channels import Channel
 from cablefx.model.charges import Initial, PointCharge
 from cablefx.model.conditions import Clamp, Condition, Stimulus
-from cablefx.model.data import AnyData, GivenProfile, Source
+from cablefx.model.data import AnyData, AnyProfile, GivenProfile, Source
 from cablefx.model.kinetics import USUAL_VOLTAGES
 from cablefx.model.reaction import AnyReaction
 from cablefx.model.roles import Role
@@ -132,7 +132,7 @@ class Equation(CaseTable):
     section = "model"
     moved: ClassVar[Mapping[str, str]] = {
         **{key: key for key in ("mesh", "parameters", "boundary", "probes", "membrane", "comm")},
-        **{key: key for key in ("cell_tags", "facet_tags")},
+        **{key: key for key in ("cell_tags", "facet_tags", "integrals")},
         **{key: f"mesh.{key}" for key in ("degree", "file", "scale", "max_length", "min_radius")},
         **{key: f"mesh.{key}" for key in ("omit", "merge")},
         "stimuli": "stimulus",
@@ -163,6 +163,9 @@ class Equation(CaseTable):
     stimuli: Annotated[tuple[Stimulus, ...], BeforeValidator(one_or_more)] = ()
     # In memory a probe may have any name. `check_column_names` is for those that go into files.
     probes: dict[Annotated[str, Check(lambda name: name)], Point] = field(
+        default_factory=FrozenDict
+    )
+    integrals: dict[Annotated[str, Check(lambda name: name)], AnyProfile] = field(
         default_factory=FrozenDict
     )
 

@@ -22,7 +22,7 @@ _MOST_STARTS = 1000
 _CUTOFFS = (50.0, 1e7)
 # In MΩ. The sharpest electrodes have a few hundred.
 _LARGEST_BRIDGE = 1e4
-_PATH_KEY = re.compile(r"(?!parameters\.|probes\.).+\.(file|tags)", re.IGNORECASE)
+_PATH_KEY = re.compile(r"(?!parameters\.|probes\.|integrals\.).+\.(file|tags)", re.IGNORECASE)
 
 
 def _interval(value: object) -> tuple[float, float]:

@@ -70,6 +70,7 @@ class Neuron(Equation):
         synapses: Each {"at": location, "reversal": mV}, with "times", "weight", "rise" and
             "decay"; or with a "conductance" in µS, as an expression or a function of t and v.
         probes: Locations by name.
+        integrals: Weights by name. Each trace is ∫ weight × voltage over the membrane.
         scale: µm per unit of the file. By default its header decides, or else it is 1.
         max_length: Of an element, in µm. By default it follows the length constant.
         merge: Whether an element may span several of the file's points. See `merges`.
@@ -172,7 +173,14 @@ class Neuron(Equation):
         if self.merge is not None:
             return self.merge
         densities = [channel.conductance for channel in self.channels.values()]
-        data = (self.initial, self.source, self.exact, vars(self.membrane), densities)
+        data = (
+            self.initial,
+            self.source,
+            self.exact,
+            vars(self.membrane),
+            densities,
+            self.integrals,
+        )
         # The voltage's curvature is rough between points, which costs higher degrees their order.
         return self.degree == 1 and not any(map(self._is_pointwise, data))
 

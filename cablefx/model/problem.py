@@ -43,6 +43,7 @@ class Problem(Equation):
             {"current": ...} and {"robin": {"coefficient": ..., "value": ...}}.
         stimuli: Point currents, each {"at": point, "current": ..., "memory": "none"}.
         probes: Points by name.
+        integrals: Weights by name, each a function of space. The trace is ∫ weight × u.
         cell_tags: Regions, for coefficients given as {tag: value}.
         facet_tags: Boundaries. Without any tags they are the sides of the bounding box.
     """

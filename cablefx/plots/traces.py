@@ -11,7 +11,7 @@ from cablefx.plots.results import Results
 from cablefx.plots.units import AxisUnits, with_unit
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
-from cablefx.traces.trace import Trace
+from cablefx.traces.trace import INTEGRAL, Trace
 
 # The share of the steps, at each end of a current's range, that may belong to spikes.
 _SPIKE_SHARE = 0.025
@@ -24,10 +24,11 @@ _HEADROOM = 0.1
 def probes(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
     """Draw a panel for each quantity among the traces. `loglog` shows the size of their tails."""
     units = _common_units(runs)
-    groups: dict[tuple[str, str], tuple[Trace, list[Curve]]] = {}
+    groups: dict[tuple[str, ...], tuple[Trace, list[Curve]]] = {}
     for number, run in enumerate(runs):
         for name, trace in run.described.items():
-            _, curves = groups.setdefault((trace.symbol, trace.unit), (trace, []))
+            own = name if trace.quantity == INTEGRAL else ""
+            _, curves = groups.setdefault((trace.symbol, trace.unit, own), (trace, []))
             curves.append(Curve(number, name, run.times, run.traces[name], _recordings(run, name)))
     panels: list[Panel] = []
     for trace, curves in sorted(groups.values(), key=lambda group: not group[0].has_offset):

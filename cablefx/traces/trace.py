@@ -6,6 +6,9 @@ from typing import Any
 
 from cablefx.tables.units import STANDARD, Quantity
 
+# The quantity of a weighted integral. Each has a size of its own, which its weight sets.
+INTEGRAL = "integral"
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -13,9 +16,9 @@ class Trace:
 
     Attributes:
         key: The case key that asks for it, for messages.
-        quantity: What it measures: "voltage", "current", or another word.
+        quantity: What it measures: "voltage", "current", "integral", or another word.
         symbol: For a plot's axis, in mathtext without the dollars. Traces that share it and the
-            unit share a panel.
+            unit share a panel, unless they are integrals.
         unit: Empty if there is none.
         has_offset: Whether its zero means nothing, so that its size is its change since t = 0.
     """

@@ -40,6 +40,8 @@ def identity(case: Case, sections: Mapping[str, Plain]) -> Identity:
         keys.setdefault("mesh.scale", 1.0)  # Format 1 has it also where a cell's header decides.
     keys |= {key: "".join(value.split()) for key, value in keys.items() if isinstance(value, str)}
     keys |= {key: digest(case.comm, file) for key, file in case.problem.files().items()}
+    if case.problem.integrals:  # Their order is that of the columns.
+        keys["integrals"] = list(case.problem.integrals)
     return keys | {"probes": list(case.problem.probes)}
 
 
@@ -107,6 +109,8 @@ def data_sums(discrete: DiscreteCase, unknown_keys: Array) -> list[list[float]]:
     in_space = [sums(vector, unknown_keys) for vector in whole]
     # The loads count as they were given, so that how they are merged is no part of the identity.
     in_space += [sums(given.values, unknown_keys[given.rows]) for given in system.contributions]
+    weights = (system.readings[name] for name in discrete.case.problem.integrals)
+    in_space += [sums(given.weights, unknown_keys[given.rows]) for given in weights]
     if system.exact is not None:
         exact = system.exact
         values = system.space.interpolate(lambda sites: exact(sites, _GOLDEN * grid.end))

@@ -33,6 +33,7 @@ class Match:
     recorded: Array
     fitted: Array
     classical: Array | None
+    is_integral: bool = False
 
 
 def picture(
@@ -71,7 +72,7 @@ def _traces(axes: Axes, match: Match) -> None:
         _line(axes, match.times, match.classical, _CLASSICAL, "classical fit", width=1.2)
     _line(axes, match.times, match.fitted, _FITTED, "fit", width=1.2)
     symbol = {"mV": "$V$", "nA": r"$I_\mathrm{clamp}$"}.get(match.unit, "$u$")
-    axes.set_ylabel(with_unit(symbol, match.unit))
+    axes.set_ylabel(with_unit("integral" if match.is_integral else symbol, match.unit))
     axes.set_title(plain(match.title), fontsize="medium")
     axes.tick_params(labelbottom=False)
     axes.ticklabel_format(axis="y", useOffset=False)

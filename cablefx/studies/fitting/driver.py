@@ -133,7 +133,7 @@ def _described(task: Task, solved: Solved, orders: Sequence[str]) -> Fit:
         objective, solved.minima, orders, may_refit=task.is_reduced
     )
     notes += [f"A start failed: {failure}" for failure in solved.failures]
-    if len({target.unit for target in task.targets}) > 1:
+    if len({target.measure for target in task.targets}) > 1:
         notes.append("Recordings in different units were weighted so that their spans count alike.")
     misfits = quiet.misfit_notes(task.targets, fitted)
     off_rest = [note for t in task.targets for note in quiet.baseline_notes(t, solved.values)]

@@ -69,6 +69,7 @@ def _draw(fit: Fit, path: Path) -> None:
             ours.recorded,
             ours.fitted,
             rival.fitted if rival else None,
+            is_integral=ours.trace in fit.case.problem.integrals,
         )
         for ours, rival in zip(fit.traces, rivals, strict=True)
     ]

@@ -32,7 +32,7 @@ _ROUNDING = 1e-9
 def series_of(recording: Recording, quantity: Quantity, *, is_neuron: bool) -> Series:
     """Read a recording's samples without its gaps; for a neuron in ms, and in mV or nA."""
     if recording.units is not None and not is_neuron:
-        raise InputError("units is for neurons: other meshes have no units. Remove it.")
+        raise InputError("units is for neurons' voltages and currents. Remove it.")
     if recording.times is None or recording.values is None:
         return read_series(
             Path(str(recording.file)),

@@ -155,10 +155,10 @@ class Objective:
 
 def _unit_weights(targets: Sequence[Target]) -> list[float]:
     """Weigh recordings in different units so that their largest spans count the same."""
-    spans: dict[str, float] = {}
+    spans: dict[tuple[str, str], float] = {}
     for target in targets:
-        spans[target.unit] = max(spans.get(target.unit, 0.0), float(np.ptp(target.values)))
-    return [(spans[targets[0].unit] or 1) / (spans[target.unit] or 1) for target in targets]
+        spans[target.measure] = max(spans.get(target.measure, 0.0), float(np.ptp(target.values)))
+    return [(spans[targets[0].measure] or 1) / (spans[target.measure] or 1) for target in targets]
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,10 +40,10 @@ class Target:
     Attributes:
         name: For reports. No two targets share one.
         case: The case with the recording's `set` applied.
-        trace: The name of a probe, or of a clamp's current.
+        trace: The name of a probe, an integral or a clamp's current.
         times: Strictly ascending, inside the window and the run, without the gaps.
         values: One for each time.
-        unit: The unit of the values: "mV", "nA", or empty on a mesh without units.
+        unit: The unit of the values: such as "mV" or "nA", or empty on a mesh without units.
         low_pass: The amplifier's filter, if it had one.
         bridge: The MΩ left unbalanced.
         baseline: What is fitted along with the model: "none", "constant" or "linear".
@@ -64,6 +64,11 @@ class Target:
     before: tuple[Array, Array] = (np.zeros(0), np.zeros(0))
     injected: Array = field(default_factory=lambda: np.zeros(0))
     shunt: Location | None = None
+
+    @property
+    def measure(self) -> tuple[str, str]:
+        """Equal for targets whose values compare. An integral's weight gives it its own unit."""
+        return self.unit, self.trace if self.trace in self.case.problem.integrals else ""
 
 
 @dataclass(frozen=True)
@@ -131,6 +136,11 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
         if cell and quantity == "voltage" and not cell.clamps:
             notes += _baseline_notes(series.values, cell.membrane.rest)
         if not cell and any(unit and unit.factor != 1 for unit in series.units):
+            if described.unit:
+                raise InputError(
+                    "units are not converted for an integral. Give the times in ms, and the "
+                    f"values in {described.unit}."
+                )
             notes.append("its units are converted only for a neuron; its numbers count as they are")
         if not np.ptp(values):
             notes.append(f"all its values are {values[0]:g}. Check `column` and `window`")
@@ -146,7 +156,7 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
     series, times, values, fact, notes = from_root(case.comm, read)
     cutoff = recording.filter
     if cutoff and not cell:
-        raise InputError("filter is for neurons: other meshes have no units. Remove it.")
+        raise InputError("filter is for neurons' voltages and currents. Remove it.")
     if cutoff is None and cell and (cutoff := series.filter_hz):
         fact += (
             f"; the file's filter of {cutoff:g} Hz is applied to the model (filter = 0 for none)"

@@ -92,6 +92,11 @@ def profile(value: object, item: Callable[[object], object] | None = None) -> Gi
     return by_region(value, lambda entry: _single_profile(entry, item))
 
 
+def parts_of(given: GivenProfile) -> list[GivenProfile]:
+    """The entries of a profile's table by region, or the profile itself if it is no table."""
+    return list(given.values()) if isinstance(given, Mapping) else [given]
+
+
 def _single_profile(value: object, item: Callable[[object], object] | None) -> GivenProfile:
     if is_ufl(value) and callable(value):
         if value.ufl_shape or ufl.algorithms.extract_arguments(value):  # type: ignore[attr-defined]

@@ -16,6 +16,7 @@ from cablefx.geometry.domain import Domain, Location, SwcPoint
 from cablefx.model.case import clamp_names
 from cablefx.model.channels import Channel, named_tables
 from cablefx.model.conditions import Clamp
+from cablefx.model.data import parts_of
 from cablefx.model.equation import Equation, Material, Units, one_or_more
 from cablefx.model.membrane import Membrane, by_type, jumps_of
 from cablefx.model.meshes import digest
@@ -145,10 +146,12 @@ class Neuron(Equation):
         return self.synapses
 
     def _jumps(self) -> tuple[float, ...]:
-        """The distances at which a property of the membrane or a channel's density may jump."""
+        """The distances at which a property of the membrane, a density or a weight may jump."""
         names = self.names()
         densities = [n for given in self.channels.values() for n in given.densities(names).values()]
-        return tuple(sorted({*self.membrane.jumps(names), *jumps_of(densities)}))
+        weights = [part for weight in self.integrals.values() for part in parts_of(weight)]
+        formulas = [parse(part, names) for part in weights if isinstance(part, str)]
+        return tuple(sorted({*self.membrane.jumps(names), *jumps_of(densities + formulas)}))
 
     def voltage_clamps(self) -> tuple[Clamp, ...]:
         """The neuron's voltage clamps."""

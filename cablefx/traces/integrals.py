@@ -1,6 +1,6 @@
 """Weighted integrals of u, such as the mass and the mean squared displacement."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
 from cablefx.expressions.parse import parse
@@ -9,7 +9,7 @@ from cablefx.fem import quadrature
 from cablefx.fem.data.functions import Data, Signal, require_finite
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.functional import Functional
-from cablefx.model.data import GivenProfile
+from cablefx.model.data import GivenProfile, parts_of
 from cablefx.model.equation import Equation
 from cablefx.support.parallel import anywhere
 from cablefx.traces.reading import Reading
@@ -34,10 +34,9 @@ def integrals_of(problem: Equation) -> Iterator[Reading]:
 
 def _unit_on_a_neuron(problem: Equation, weight: GivenProfile) -> str:
     """A weight that varies may have a unit of its own, written [w], as `distance^2` has."""
-    parts = weight.values() if isinstance(weight, Mapping) else [weight]
     varies = any(
         parse(part, problem.names()).variables if isinstance(part, str) else callable(part)
-        for part in parts
+        for part in parts_of(weight)
     )
     return "mV µm² [w]" if varies else "mV µm²"
 

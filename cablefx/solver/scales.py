@@ -4,15 +4,18 @@ import numpy as np
 
 from cablefx.assembly.system import System
 from cablefx.fem.functional import Functional
-from cablefx.solver.known import Functionals
+from cablefx.solver.known import Functionals, uniform_responses
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import summed
+from cablefx.traces.trace import INTEGRAL
 
 # Rounding spreads over the whole mesh, so no probe is asked to be more accurate than this share
 # of the solution's root mean square.
 _FINEST_PROBE = 1e-12
 # One that would need more is held only to this share, which rounding does not stand in the way of.
 _FAINT_PROBE = 1e-10
+# Weights of one sign add up to more than this share of their magnitudes, at any degree.
+_ONE_SIGN = 0.5
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -41,6 +44,9 @@ class ReadingScales:
         partial = {part.trace for part in system.direct}
         counts = [not (trace.has_offset or trace.name in partial) for trace in self._traces]
         self._least = np.abs(at_first) * counts
+        self._first = np.abs(at_first)
+        self._is_integral = np.array([trace.quantity == INTEGRAL for trace in self._traces], bool)
+        self._cancels = np.abs(uniform_responses(system)) < _ONE_SIGN * self.gains
 
     def of(self, changes: Array, mean_size: float) -> Array:
         """Each reading's size, unless rounding keeps the tolerance from resolving that.
@@ -53,11 +59,22 @@ class ReadingScales:
         is_faint = sizes * self._tolerance < _FINEST_PROBE * mean_size
         return np.where(is_faint, min(_FAINT_PROBE / self._tolerance, 1) * mean_size, sizes)
 
+    def _are_constant(self, changes: Array, mean_size: float) -> Array:
+        """Which readings are integrals that a conservation law or a symmetry holds still.
+
+        An integral of a faint tail changes as little, but has no first value and cannot cancel.
+        """
+        noise = _FAINT_PROBE * mean_size
+        has_cause = self._cancels | (self._first > noise)
+        result: Array = self._is_integral & has_cause & (changes <= noise)
+        return result
+
     def notes(self, changes: Array, mean_size: float, estimate: float) -> list[str]:
         """Name the readings whose error may pass the tolerance, relative to their own size."""
         units = self._unit * self.gains
         sizes = np.maximum(changes, self._least) * units
         scales = self.of(changes, mean_size) * units
+        sizes[self._are_constant(changes, mean_size)] = 0
         return [
             f"{trace.key} changes by only {size:.1e}, too near the solution's rounding for "
             f"time.tolerance; its error in time may be {estimate * scale:.0e}"

@@ -110,7 +110,8 @@ def _joined(place: str, slot: str | int) -> str:
 def _filled(case: Case) -> dict[str, Any]:
     """Return the case's tables, including the keys that a saved case leaves out."""
     filled: dict[str, Any] = {"parameters": {}} | tables(case)
-    filled["time"]["step"] = case.scheme.step or case.scheme.end / case.scheme.count
+    if case.scheme.outputs is None:
+        filled["time"]["step"] = case.scheme.step or case.scheme.end / case.scheme.count
     unset = {"time": sections.KEYS["time"], "model": ("exact",)}
     if "membrane" in filled:
         unset |= {"mesh": sections.CELL_KEYS}

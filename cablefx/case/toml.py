@@ -33,7 +33,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 # Setting one key of a group removes the others, which it replaces.
 _ALTERNATIVES = {
-    "time": [{"step"}, {"steps"}],
+    "time": [{"step"}, {"steps"}, {"outputs"}],
     "mesh": [
         {"file", "tags", "attribute", "scale", "max_length", "merge", "min_radius"},
         {"shape", "size", "origin", "cells", "cell"},

@@ -42,6 +42,17 @@ def probing_times(end: float, steps: int, breaks: Array, least: int) -> Array:
     return np.union1d(times, between[(between > 0) & (between < times[-1])])
 
 
+def crowded_decades(outputs: Array) -> list[float]:
+    """Those of T/10, T/100, ... before which the `outputs` are over twice as dense as up to T.
+
+    The outputs ascend from above 0 to T. Equal steps have no such time.
+    """
+    end = float(outputs[-1])
+    horizons = end / 10.0 ** np.arange(1, np.log10(end / outputs[0]))
+    is_crowded = outputs.searchsorted(horizons) / horizons > 2 * len(outputs) / end
+    return list(map(float, horizons[is_crowded]))
+
+
 def can_swing(jumps: Array) -> bool:
     """Whether a function that is constant between its `jumps` has enough of them for a swing."""
     return len(jumps) > _CROSSINGS

@@ -116,7 +116,8 @@ def tables(
         model |= {"form": problem.form, "kappa": None}
     time = {
         "end": scheme.end,
-        "steps": scheme.count,
+        "steps": None if scheme.outputs else scheme.count,
+        "outputs": scheme.outputs,
         "family": scheme.family,
         "theta": scheme.thetas,
         "start": scheme.start_for(suits_exponents=problem.suits_exponents),

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 
 from cablefx.fractional import starting
 from cablefx.fractional.weights import BDF2, Formula
+from cablefx.model.output_times import Outputs, output_times, read_outputs
 from cablefx.model.roles import Role
 from cablefx.model.validation import CaseTable, FrozenDict, validated
 from cablefx.model.values import (
@@ -51,6 +52,8 @@ class Scheme(CaseTable):
         exponents: The powers of t for which the start is exact. By default they are derived.
         tolerance: With it the steps are only the output times, and the error in time is below
             this at each: relative to the solution's largest norm, or a probe's largest change.
+        outputs: With a tolerance, in place of steps: a list of times, or {"first": t, "count": n}
+            for times spaced evenly on a logarithmic axis. t = 0 and `end` are always outputs.
     """
 
     section = "time"
@@ -64,10 +67,17 @@ class Scheme(CaseTable):
     start: Annotated[Literal["averaged", "exponents", "none"], AnyCase] | None = None
     exponents: Annotated[tuple[Positive, ...], entries(0, 1000)] | None = None
     tolerance: Annotated[float, Range(1e-13, 0.1, closed=True)] | None = None
+    outputs: Annotated[Outputs, Check(read_outputs)] | None = None
 
     def __post_init__(self) -> None:
-        if (self.steps is None) == (self.step is None):
-            raise InputError("time: give either time.steps or time.step.")
+        if [self.steps, self.step, self.outputs].count(None) != 2:
+            raise InputError("time: give either time.steps or time.step, or else time.outputs.")
+        with at("time.outputs"):
+            if self.listed and self.tolerance is None:
+                raise InputError(
+                    "they need a tolerance, as the schemes take only equal steps. Add one, such "
+                    "as time.tolerance = 1e-6."
+                )
         if self.step is not None:
             with at("time.step"):
                 _check_count(self.end / self.step)
@@ -79,8 +89,15 @@ class Scheme(CaseTable):
             starting.check_conditioning(starting.merged(self.exponents))
 
     @property
+    def listed(self) -> tuple[float, ...] | None:
+        """The times after t = 0 that `outputs` stands for; None with equal steps."""
+        return None if self.outputs is None else output_times(self.outputs, self.end)
+
+    @property
     def count(self) -> int:
-        """The number of steps, however it was given."""
+        """The number of steps, or of outputs after t = 0, however it was given."""
+        if times := self.listed:
+            return len(times)
         return round(self.end / self.step) if self.step else int(self.steps or 0)
 
     @property

@@ -22,6 +22,11 @@ def description(discrete: DiscreteCase) -> list[str]:
 def _time_line(discrete: DiscreteCase) -> str:
     grid = discrete.grid
     scheme = discrete.case.scheme
+    if grid.listed:
+        return (
+            f"time: {grid.steps:,} outputs from t = {grid.listed[0]:g} to the end at {grid.end:g}, "
+            f"tolerance {scheme.tolerance:g}"
+        )
     spacing = f"of {grid.tau:g} to t = {grid.end:g}"
     if scheme.tolerance:
         return f"time: {grid.steps:,} output steps {spacing}, tolerance {scheme.tolerance:g}"

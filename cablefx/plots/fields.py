@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cablefx.plots.painters import painter_for
 from cablefx.plots.results import Results
-from cablefx.plots.style import canvas, saved
+from cablefx.plots.style import canvas, saved, spans_decades
 
 _SIZE = (7, 5.2)  # Inches.
 # A GIF's frames are all held in memory, and a map has no pixels for more rows.
@@ -87,10 +87,18 @@ def _space_time(figure: Figure, run: Results) -> None:
     x = run.grid.points[:, 0]
     order = x.argsort()
     snapshots = [run.snapshot(index) for index in _spread(len(run.snapshots))]
-    times = [t for t, _ in snapshots]
+    times = np.array([t for t, _ in snapshots])
     values = np.array([u[order] for _, u in snapshots])
     axes = figure.subplots()
-    image = axes.pcolormesh(x[order], times, values, shading="nearest")
+    if spans_decades(run.times) and len(times) > 2:
+        times, values = times[1:], values[1:]  # The axis has no place for t = 0.
+        axes.set_yscale("log")
+        rows = np.concatenate([times[:1], np.sqrt(times[:-1] * times[1:]), times[-1:]])
+        x = x[order]
+        columns = np.concatenate([x[:1], (x[:-1] + x[1:]) / 2, x[-1:]])
+        image = axes.pcolormesh(columns, rows, values)
+    else:
+        image = axes.pcolormesh(x[order], times, values, shading="nearest")
     axes.set(xlabel=run.units.axis_label(0), ylabel=run.units.time_label)
     axes.set_ylim(times[0], times[-1])
     figure.colorbar(image, label=run.units.value_label)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from cablefx.plots.style import plain, saved
+from cablefx.plots.style import plain, saved, spans_decades
 from cablefx.plots.units import NEURON_UNITS, NO_UNITS, with_unit
 from cablefx.support.arrays import Array
 
@@ -87,6 +87,8 @@ def _residuals(axes: Axes, match: Match) -> None:
             residuals = match.recorded - fitted
             label = f"{name}: rms {np.sqrt(np.mean(residuals**2)):.3g}"
             _line(axes, match.times, residuals, colour, label, width=0.8)
+    if spans_decades(match.times):
+        axes.set_xscale("log", nonpositive="mask")
     axes.set_xlabel((NEURON_UNITS if match.unit else NO_UNITS).time_label)
     axes.set_ylabel(with_unit("residual", match.unit))
     _finish(axes, legend_columns=2)

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType, LineStyleType
 
-from cablefx.plots.style import plain, saved
+from cablefx.plots.style import plain, saved, spans_decades
 from cablefx.plots.units import AxisUnits
 from cablefx.support.arrays import Array
 
@@ -67,6 +67,7 @@ def draw(
 ) -> None:
     """Write a picture of `panels`, whose curves come from the runs in `folders`."""
     is_overlay = len(folders) > 1
+    log_time |= any(spans_decades(curve.times) for panel in panels for curve in panel.curves)
     if is_overlay:
         panels = [part for panel in panels for part in _split(panel)]
     columns = 1 if len(panels) <= _STACK else _STACK
@@ -149,7 +150,7 @@ def _plot_overlay(axes: Axes, panel: Panel, colours: list[ColorType]) -> None:
 
 def _set_scales(axes: Axes, panel: Panel, *, log_time: bool) -> None:
     if log_time:
-        axes.set_xscale("log")
+        axes.set_xscale("log", nonpositive="mask")
     if panel.is_logarithmic and any(curve.values[curve.times > 0].any() for curve in panel.curves):
         axes.set_yscale("log", nonpositive="mask")
     if panel.limits:

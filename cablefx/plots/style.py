@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 import matplotlib
 from matplotlib.figure import Figure
 
+from cablefx.support.arrays import Array
+
 if TYPE_CHECKING:
     from matplotlib.typing import RcKeyType
 
@@ -45,3 +47,9 @@ def saved(path: Path, width: float = 7.0, height: float = 4.5) -> Iterator[Figur
     with canvas(width, height) as figure:
         yield figure
         figure.savefig(path)
+
+
+def spans_decades(times: Array) -> bool:
+    """Whether half of some ascending times would crowd into the first fifth of a linear axis."""
+    later = times[times > 0]
+    return len(later) > 1 and bool(later[(len(later) - 1) // 2] < later[-1] / 5)

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 
-from cablefx.plots.style import plain, saved
+from cablefx.plots.style import plain, saved, spans_decades
 from cablefx.plots.units import NEURON_UNITS, NO_UNITS, with_unit
 from cablefx.support.arrays import Array
 from cablefx.traces.trace import Trace
@@ -127,6 +127,8 @@ def _traces(axes: Axes, legend: _Legend, name: str) -> None:
         for line in group:
             colour = legend.colours.cmap(legend.norm(legend.place(line)))
             axes.plot(line.traces["t"], line.traces[name], dash, color=colour, linewidth=1)
+            if spans_decades(line.traces["t"]):
+                axes.set_xscale("log", nonpositive="mask")
     axes.grid(visible=True)
 
 

@@ -26,11 +26,13 @@ class DiscreteCase:
     material: Material
     measure: float
     diagnostics: Diagnostics
+    outputs: TimeGrid | None = None  # In place of the case's own, for a run with a tolerance.
 
     @cached_property
     def grid(self) -> TimeGrid:
         """The scheme's steps. With a tolerance, those are only the output times."""
-        return TimeGrid(self.case.scheme.end, self.case.scheme.count)
+        scheme = self.case.scheme
+        return self.outputs or TimeGrid(scheme.end, scheme.count, scheme.listed)
 
     @property
     def tolerance(self) -> float | None:

@@ -59,6 +59,11 @@ def converge(
 ) -> Study:
     """Run the case `levels` times, halving the step or the cells from one run to the next."""
     notes = []
+    if direction == "time" and case.scheme.outputs:
+        raise InputError(
+            "time.outputs: a study in time halves equal steps, and this case has none. Add "
+            "--set time.steps=100, or study the mesh with --in space."
+        )
     if direction == "time" and case.scheme.tolerance:
         case = replace(case, scheme=replace(case.scheme, tolerance=None))
         notes.append(

@@ -114,7 +114,9 @@ def climb(
     runs = []
     accurate = None
     for rung, gauge in zip(rungs, gauges, strict=True):
-        scheme = replace(case.scheme, steps=rung.steps, step=None)
+        scheme = case.scheme
+        if direction == "time":
+            scheme = replace(scheme, steps=rung.steps, step=None)
         discrete = prepare(replace(case, problem=problem, scheme=scheme), rung.space)
         announce(discrete)
         run = start(discrete)

@@ -11,6 +11,7 @@ from cablefx.expressions.limits import at_times, limit_at_zero, precise_values
 from cablefx.expressions.peaks import peak_times
 from cablefx.expressions.switches import is_staircase, switching_times
 from cablefx.expressions.tree import ON_A_NEURON, ONE, Node, multiply
+from cablefx.fractional.sampling import crowded_decades
 from cablefx.geometry.medium import Medium
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at
@@ -138,6 +139,19 @@ class Landmarks:
     def before(self, end: float) -> "Landmarks":
         """Keep the landmarks that lie inside (0, end), each once."""
         return Landmarks(*(np.unique(t[(t > 0) & (t < end)]) for t in (self.breaks, self.peaks)))
+
+    @staticmethod
+    def among(data: "Signal | Data", outputs: Array) -> "Landmarks":
+        """Find those of some `data` up to the last of the `outputs`, which are above 0.
+
+        A search samples evenly. So it is repeated on each early decade in which the outputs crowd.
+        """
+        end = float(outputs[-1])
+        found = [data.landmarks(end, len(outputs))]
+        for horizon in crowded_decades(outputs):
+            found.append(data.landmarks(horizon, int(outputs.searchsorted(horizon))))
+        breaks = np.concatenate([part.breaks for part in found])
+        return Landmarks(breaks, np.concatenate([part.peaks for part in found])).before(end)
 
 
 @dataclass(frozen=True, eq=False)

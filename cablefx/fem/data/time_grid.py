@@ -13,19 +13,26 @@ from cablefx.support.errors import RunError
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """Equal `steps` from t = 0 to `end`. Step n is at t_n = n τ, so there are `steps` + 1 times."""
+    """So many `steps` from t = 0 to `end`, and so `steps` + 1 times.
+
+    Step n is at t_n = n τ, unless the times after t = 0 are `listed`.
+    """
 
     end: float
     steps: int
+    listed: tuple[float, ...] | None = None
 
     @property
     def tau(self) -> float:
-        """The length of a step."""
+        """The length of a step, where all are equal."""
+        assert self.listed is None
         return self.end / self.steps
 
     @cached_property
     def times(self) -> Array:
         """t_n for each step from 0."""
+        if self.listed is not None:
+            return np.array([0.0, *self.listed])
         times = np.arange(self.steps + 1) * self.end / self.steps
         times[-1] = self.end
         return times

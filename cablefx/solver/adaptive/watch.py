@@ -8,10 +8,10 @@ import numpy as np
 
 from cablefx.assembly.system import System
 from cablefx.fem import quadrature
-from cablefx.fem.data.functions import Data, Signal, Sites
+from cablefx.fem.data.functions import Data, Landmarks, Signal, Sites
 from cablefx.fem.loads.load import VaryingLoad
 from cablefx.fractional.rules import gauss
-from cablefx.fractional.sampling import probing_times
+from cablefx.fractional.sampling import crowded_decades, probing_times
 from cablefx.solver.adaptive.dense import interpolating
 from cablefx.solver.adaptive.tableaus import ONGOING
 from cablefx.solver.laplace.drive import pieces_of
@@ -85,6 +85,9 @@ class DataWatch:
     def __init__(self, system: System, times: Array) -> None:
         self._end = float(times[-1])
         self._steps = len(times) - 1
+        self._outputs = times[1:]
+        # Data are sampled up to each of these, so as closely as the outputs look at them.
+        self._horizons = np.array([*reversed(crowded_decades(self._outputs)), self._end])
         self._sampled: list[_Sampled] = []
         self._found: list[Array] = []
         self._jumps: list[Array] = []
@@ -105,9 +108,9 @@ class DataWatch:
         self.breaks = self._clustered(times)
 
     def _watch_signal(self, signal: Signal) -> None:
-        breaks = signal.landmarks(self._end, self._steps).breaks
+        breaks = Landmarks.among(signal, self._outputs).breaks
         if not (signal.is_staircase or signal.is_polyline):
-            edges = pieces_of(signal, np.array([self._end]), _PIECE_ACCURACY).edges
+            edges = pieces_of(signal, self._horizons, _PIECE_ACCURACY).edges
             widths = np.diff(edges)
             # Pieces shrink to rounding at a jump that nothing announced, as in a Python function.
             unsettled = np.flatnonzero(widths < SAME_TIME / 4 * edges[1:])
@@ -134,8 +137,9 @@ class DataWatch:
             ]
             return summed(comm, np.nan_to_num(np.array(sums, dtype=float), posinf=0, neginf=0))
 
-        landmarks = data.landmarks(self._end, self._steps)
-        times = probing_times(self._end, 1, landmarks.times, _WATCHED_TIMES)
+        landmarks = Landmarks.among(data, self._outputs)
+        probed = [probing_times(end, 1, landmarks.times, _WATCHED_TIMES) for end in self._horizons]
+        times = np.unique(np.concatenate(probed))
         widths = np.diff([0, *(times[:-1] + times[1:]) / 2, self._end])
         self._sampled.append(_Sampled(summed_up, times, summed_up(times), widths))
         self._found.append(landmarks.breaks)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cablefx.fem.data.functions import Signal
+from cablefx.fem.data.functions import Landmarks, Signal
 from cablefx.solver.laplace.contour import Contour
 from cablefx.solver.laplace.features import ContourFeatures
 from cablefx.solver.laplace.pieces import Pieces, Waveform, approximate
@@ -19,7 +19,7 @@ _SPREAD_OUTPUTS = 64
 
 def pieces_of(signal: Signal, outputs: Array, accuracy: float) -> Pieces:
     """Approximate a signal by polynomial pieces that end at its landmarks and at the `outputs`."""
-    cuts = signal.landmarks(float(outputs[-1]), len(outputs)).times
+    cuts = Landmarks.among(signal, outputs).times
     degree = 0 if signal.is_staircase or signal.is_constant else 1 if signal.is_polyline else None
     return approximate(Waveform(signal.key, signal.values, cuts, degree), outputs, accuracy)
 

@@ -140,7 +140,10 @@ class ContourFeatures:
 
 def _evened(steps: Array, times: Array) -> Array:
     """The `steps`, with those that differ from the usual one by rounding set to their mean."""
-    is_usual = np.abs(steps - np.median(steps)) <= _ROUNDINGS * np.spacing(times[-1])
+    usual = np.median(steps)
+    # Over many decades, the rounding of the last time can exceed whole steps near the first.
+    latest = np.minimum(times[-1], times + len(steps) * usual)
+    is_usual = np.abs(steps - usual) <= _ROUNDINGS * np.spacing(latest)
     return np.where(is_usual, steps[is_usual].mean(), steps) if is_usual.any() else steps
 
 

@@ -14,6 +14,7 @@ from cablefx.fractional.rules import (
     require_integrable,
     singular_part,
 )
+from cablefx.fractional.sampling import crowded_decades
 from cablefx.fractional.stretches import stretches
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
@@ -117,7 +118,9 @@ def _first_edges(waveform: Waveform, outputs: Array) -> Array:
     cuts = cuts[distances > _SAME_TIME * cuts]
     if cuts.size:
         edges = np.union1d(edges, cuts)
-    parts = np.ceil(np.diff(edges) * (_LEAST_PIECES / outputs[-1])).astype(int)
+    horizons = np.array([*reversed(crowded_decades(outputs)), outputs[-1]])
+    spans = horizons[horizons.searchsorted(edges[1:])]
+    parts = np.ceil(np.diff(edges) * (_LEAST_PIECES / spans)).astype(int)
     if waveform.degree is not None or parts.max() == 1:
         return edges
     long = np.flatnonzero(parts > 1)

@@ -30,15 +30,19 @@ class Jump:
     key: str
 
 
-def nearest_jump(system: System, grid: TimeGrid) -> Jump:
-    """Find the jump in any data that comes closest before an output. The start counts as one."""
+def nearest_jump(system: System, grid: TimeGrid, times: Array) -> Jump:
+    """Find the jump in any data that comes closest before one of the output `times`.
+
+    The start counts as one. The outputs are among the steps of the `grid`.
+    """
     size = partial(largest, system.space.comm)
+    first_jump = partial(_first_jump, size=size, grid=grid, times=times)
     jumps = [Jump(grid.tau, grid.tau, "model.initial")]
     for signal in dict.fromkeys(load.signal for load in system.loads):
         breaks = signal.breaks(grid.end, grid.steps)
-        jumps += _first_jump(signal.key, breaks, lambda t, s=signal: np.array(s.at(t)), size, grid)  # type: ignore[misc]
+        jumps += first_jump(signal.key, breaks, lambda t, s=signal: np.array(s.at(t)))  # type: ignore[misc]
     for load in system.varying:
-        jumps += _first_jump(load.key, load.data.breaks(grid.end, grid.steps), load.at, size, grid)
+        jumps += first_jump(load.key, load.data.breaks(grid.end, grid.steps), load.at)
     return min(jumps)
 
 
@@ -48,10 +52,11 @@ def _first_jump(
     at: Callable[[float], Array],
     size: Callable[[Array], float],
     grid: TimeGrid,
+    times: Array,
 ) -> list[Jump]:
     """Return the jump among `breaks` that is closest before an output. Kinks do not count."""
     breaks = breaks[(breaks > 0) & (breaks < grid.end)]
-    outputs = grid.times[grid.times.searchsorted(breaks)]
+    outputs = times[times.searchsorted(breaks)]
     waits = outputs - breaks
     candidates = np.flatnonzero(waits > ON_THE_GRID * grid.tau)
     for index in candidates[np.argsort(waits[candidates])][:_MOST_BREAKS]:

@@ -13,6 +13,7 @@ from cablefx.solver.run import Run
 from cablefx.solver.stepping.simulation import Simulation
 from cablefx.solver.subdivision.gaps import Gaps
 from cablefx.solver.subdivision.jumps import nearest_jump
+from cablefx.solver.subdivision.lattice import lattice_of
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
@@ -56,12 +57,13 @@ class Subdivision(Run):
         saved: Saved | None = None,
         substeps: int | None = None,
     ) -> None:
-        grid = discrete.grid
+        grid, self._marks = lattice_of(discrete.grid)
+        self._lattice = grid
         self.discrete = discrete
         self._tolerance = tolerance
         self._reason = reason
         self._most = max(_MOST_STEPS // grid.steps, _MOST_TO_AN_OUTPUT) // _LEVELS[-1]
-        self._jump = nearest_jump(discrete.system, grid)
+        self._jump = nearest_jump(discrete.system, grid, discrete.grid.times)
         self._least = math.ceil(_STEPS_AFTER_A_JUMP * grid.tau / self._jump.wait)
         first = max(self._least if self._least <= self._most else 0, _LEAST_SUBSTEPS)
         self._substeps: int = saved.facts["substeps"] if saved else substeps or first
@@ -72,9 +74,9 @@ class Subdivision(Run):
         finest = self._levels[-1]
         memory = sum(run.plan.memory for run in self._levels)
         self.plan = replace(finest.plan, memory=memory)
-        stride = _LEVELS[-1] * self._substeps
-        self.traces = {name: trace[::stride] for name, trace in finest.traces.items()}
-        self.errors = None if finest.errors is None else finest.errors[::stride]
+        reported = self._marks * _LEVELS[-1] * self._substeps
+        self.traces = {name: trace[reported] for name, trace in finest.traces.items()}
+        self.errors = None if finest.errors is None else finest.errors[reported]
         self._has_failed = False
         self._gaps = Gaps(discrete.system, tolerance, saved)
         self._step: int = saved.facts["step"] if saved else -1
@@ -85,12 +87,12 @@ class Subdivision(Run):
 
     def _finer(self, substeps: int) -> DiscreteCase:
         case = self.discrete.case
-        steps = case.scheme.count * substeps
-        scheme = replace(case.scheme, steps=steps, step=None, tolerance=None)
+        steps = self._lattice.steps * substeps
+        scheme = replace(case.scheme, steps=steps, step=None, outputs=None, tolerance=None)
         share = max(_ENGINE_SHARE * self._tolerance, _FINEST_ENGINE)
         settings = replace(case.settings, tolerance=min(case.settings.tolerance, share))
         finer = replace(case, scheme=scheme, settings=settings)
-        return replace(self.discrete, case=finer, diagnostics=Diagnostics())
+        return replace(self.discrete, case=finer, diagnostics=Diagnostics(), outputs=None)
 
     @property
     def step(self) -> int:
@@ -105,7 +107,7 @@ class Subdivision(Run):
     def advance(self, limit: int) -> range:
         """Let each run work towards the next output, and return that once all are there."""
         output = self._step + 1
-        targets = [output * level * self._substeps for level in _LEVELS]
+        targets = [int(self._marks[output]) * level * self._substeps for level in _LEVELS]
         pairs = list(zip(self._levels, targets, strict=True))
         try:
             for run, target in pairs:
@@ -121,6 +123,11 @@ class Subdivision(Run):
         fields = [run.values(target) for run, target in pairs]
         traces = [[trace[target] for trace in run.traces.values()] for run, target in pairs]
         self._gaps.add(fields, np.array(traces))
+        finest = self._levels[-1]
+        for name, trace in self.traces.items():
+            trace[output] = finest.traces[name][targets[-1]]
+        if self.errors is not None and finest.errors is not None:
+            self.errors[output] = finest.errors[targets[-1]]
         self._step = output
         self._field = fields[-1]
         if self.is_finished and self._next_substeps() is None:
@@ -164,7 +171,7 @@ class Subdivision(Run):
                 f"{missed}: {self._jump.key} jumps only {self._jump.wait:.1e} before the output at "
                 f"t = {self._jump.output:.6g}, whose error is unknown; move the jump onto it",
             ]
-        most = self._most * _LEVELS[-1] * self.grid.steps
+        most = self._most * _LEVELS[-1] * self._lattice.steps
         return [
             *notes,
             f"{missed}, as it would take over {most:,} steps or more memory; the error in time is "

@@ -36,6 +36,11 @@ class LowPass:
 
     cutoff: float
 
+    def even_times(self, end: float) -> Array:
+        """Times from 0 to `end`, so close that the filter sees a curve as straight between them."""
+        count = int(_POINTS_PER_PERIOD * end * self.cutoff / 1000) + 2
+        return np.linspace(0, end, min(count, _MOST_POINTS))
+
     def of_samples(self, times: Array, values: Array) -> Array:
         """Filter a trace that is straight between its samples, and was constant before them."""
         result: Array = values[0] + self._response(times, values - values[0])(times)
@@ -48,8 +53,7 @@ class LowPass:
         starts = np.append(0.0, landmarks.breaks)
         parts = [starts + _JUMP * end, landmarks.breaks - _JUMP * end, landmarks.peaks, [0, end]]
         if not (signal.is_constant or signal.is_staircase or signal.is_polyline):
-            count = min(int(_POINTS_PER_PERIOD * end / period) + 2, _MOST_POINTS)
-            parts.append(np.linspace(0, end, count))
+            parts.append(self.even_times(end))
         knots = np.unique(np.concatenate(parts).clip(0, end))
         response = self._response(knots, np.append(0.0, signal.values(knots[1:]) - before))
         marked = starts if len(starts) <= _MOST_MARKED else starts[:1]

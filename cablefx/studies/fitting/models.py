@@ -8,6 +8,7 @@ import numpy as np
 
 from cablefx.case.changes import changed
 from cablefx.fem.cache import reuse
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fem.space import Space
 from cablefx.model.case import Case
 from cablefx.model.neuron import Neuron
@@ -29,6 +30,8 @@ TOLERANCE = 1e-5
 _TOLERANCE_FOR_EACH = 1e-8
 # A key is changed by this share of the way to its further bound, to see what it does.
 _TRIAL = 0.0173
+# Times that differ by less than this share are one output.
+_SAME_TIME = 1e-9
 
 
 class Model(ABC):
@@ -142,7 +145,12 @@ def _as_recorded(discrete: DiscreteCase, target: Target) -> DiscreteCase:
 
 
 def by_a_run(discrete: DiscreteCase, target: Target) -> Array:
-    """Solve by an ordinary run, and interpolate its trace to the target's times by cubics."""
+    """Solve by an ordinary run, and interpolate its trace to the target's times by cubics.
+
+    Listed outputs may be decades apart, so the target's own times take their place.
+    """
+    if discrete.grid.listed:
+        discrete = replace(discrete, outputs=_outputs_for(target, discrete.grid.end))
     run = completed(start(discrete))
     run.close()
     grid = run.grid
@@ -152,7 +160,17 @@ def by_a_run(discrete: DiscreteCase, target: Target) -> Array:
     if target.low_pass:
         trace = target.low_pass.of_samples(grid.times, trace)
     exact = (as_filtered(part, target.low_pass, target.times, grid.end) for part in direct)
+    if grid.listed:
+        return sum(exact, np.interp(target.times, grid.times, trace))
     return sum(exact, _interpolated(trace, target.times / grid.tau))
+
+
+def _outputs_for(target: Target, end: float) -> TimeGrid:
+    """The target's times, with those that its filter needs, and the `end`."""
+    times = np.union1d(target.times, target.low_pass.even_times(end) if target.low_pass else [end])
+    times = np.append(times[(times > 0) & (times < end)], end)
+    distinct = times[np.append(np.diff(times) > _SAME_TIME * times[1:], True)]
+    return TimeGrid(end, len(distinct), tuple(distinct.tolist()))
 
 
 def by_its_own_run(target: Target, values: Values) -> tuple[Array, list[str]]:

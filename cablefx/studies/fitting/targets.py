@@ -265,7 +265,9 @@ def _check_bounds(case: Case, varied: Varied) -> None:
     for bound in (varied.low, varied.high):
         with at(f"the bound {bound:g} is not allowed"):
             scheme = changed(case, {varied.key: bound}).scheme
-        if (scheme.end, scheme.count) != (case.scheme.end, case.scheme.count):
+        if any(
+            getattr(scheme, key) != getattr(case.scheme, key) for key in ("end", "count", "listed")
+        ):
             raise InputError("the steps under [time] depend on it. Give them as numbers.")
 
 

@@ -76,6 +76,7 @@ class ManyPoleSpace(KrylovSpace):
         fixed: The unknowns at which x is zero.
         solver_for: Gives a solver for Σ_i weights[i] A_i.
         capacity: The most vectors.
+        first: Vectors with which the basis begins.
     """
 
     def __init__(
@@ -85,8 +86,10 @@ class ManyPoleSpace(KrylovSpace):
         fixed: Array,
         solver_for: Callable[[Array], LinearSolver],
         capacity: int,
+        first: Sequence[Array] = (),
     ) -> None:
         super().__init__(matrices, loads, fixed, capacity)
+        self._first = first
         self._loads = loads
         self._load_sizes = np.array([unit_of(self._comm, load) for load in loads])
         self._solver_for = solver_for
@@ -192,6 +195,8 @@ class ManyPoleSpace(KrylovSpace):
                 self._solvers[band] = self._solver_for(weights)
         if is_first:
             self._start_frame(present[(len(present) - 1) // 2])
+            for vector in self._first:
+                self._add(vector.copy())
         return bands
 
     def _residuals(

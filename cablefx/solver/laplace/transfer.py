@@ -24,6 +24,8 @@ from cablefx.solver.known import Functionals
 from cablefx.solver.pencil import by_matrix
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
+from cablefx.support.parallel import anywhere
+from cablefx.traces.trace import INTEGRAL
 
 # A solve only proposes a direction. Its error costs further vectors, and never accuracy.
 _SOLVE_ACCURACY = 1e-8
@@ -71,8 +73,14 @@ class Transfer:
 
     def _empty_space(self) -> ManyPoleSpace:
         self._clamp_tables: tuple[Array, Array] | None = None
-        fixed = self._system.fixed
-        return ManyPoleSpace(self._matrices, self._vectors, fixed, self._solver_for, self._capacity)
+        system = self._system
+        # Tested with a constant, the equation is the balance of mass, which then holds exactly.
+        has_integrals = any(trace.quantity == INTEGRAL for trace in system.traces.values())
+        is_balanced = has_integrals and not anywhere(system.space.comm, len(system.fixed) > 0)
+        first = [np.ones(system.space.owned)] if is_balanced else []
+        return ManyPoleSpace(
+            self._matrices, self._vectors, system.fixed, self._solver_for, self._capacity, first
+        )
 
     def start_afresh(self) -> None:
         """Drop the space, whose bands were laid out for other needs."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from cablefx.plots.panels import Curve, Panel, draw
 from cablefx.plots.results import Results
+from cablefx.plots.style import spans_decades
 from cablefx.plots.units import AxisUnits, with_unit
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
@@ -19,6 +20,10 @@ _SPIKE_SHARE = 0.025
 _HIDING_RATIO = 4
 # The room above and below the current in a close view, as a share of its range.
 _HEADROOM = 0.1
+# Rounding moves a conserved integral by up to this share of its value.
+_CONSTANT = 1e-8
+# A linear axis hides the small end of values that span this factor.
+_WIDE = 50
 
 
 def probes(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
@@ -32,9 +37,18 @@ def probes(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
             curves.append(Curve(number, name, run.times, run.traces[name], _recordings(run, name)))
     panels: list[Panel] = []
     for trace, curves in sorted(groups.values(), key=lambda group: not group[0].has_offset):
-        panels += [_tail_panel(trace, curves)] if loglog else _panels(trace, curves)
+        is_logarithmic = loglog or _may_be_a_power_law(trace, curves)
+        panels += [_tail_panel(trace, curves)] if is_logarithmic else _panels(trace, curves)
     folders = [run.folder for run in runs]
     draw(path, panels, folders, units, log_time=loglog)
+
+
+def _may_be_a_power_law(trace: Trace, curves: list[Curve]) -> bool:
+    """Whether an integral is positive and spans decades, over times that do so too."""
+    if trace.quantity != INTEGRAL or not all(spans_decades(curve.times) for curve in curves):
+        return False
+    values = np.concatenate([curve.values[curve.times > 0] for curve in curves])
+    return not trace.has_offset and bool(0 < values.min() < values.max() / _WIDE)
 
 
 def _recordings(run: Results, name: str) -> tuple[tuple[Array, Array], ...]:
@@ -71,11 +85,25 @@ def _common_units(runs: Sequence[Results]) -> AxisUnits:
 
 def _panels(trace: Trace, curves: list[Curve]) -> list[Panel]:
     """Linear panels for curves like `trace`. Currents with spikes are also drawn close up."""
-    panels = [Panel(with_unit(f"${trace.symbol}$", trace.unit), curves)]
+    panels = [
+        Panel(with_unit(f"${trace.symbol}$", trace.unit), curves, limits=_level(trace, curves))
+    ]
     if trace.quantity == "current" and (limits := _range_without_spikes(curves)):
         label = with_unit(f"${trace.symbol}$, spikes cut off", trace.unit)
         panels.append(Panel(label, curves, limits=limits))
     return panels
+
+
+def _level(trace: Trace, curves: list[Curve]) -> tuple[float, float] | None:
+    """Axis limits for a conserved integral, whose rounding would otherwise fill its panel."""
+    recorded = (values for curve in curves for _, values in curve.recordings)
+    values = np.concatenate([*(curve.values for curve in curves), *recorded])
+    if trace.quantity != INTEGRAL or not values.any():
+        return None
+    if np.ptp(values) > _CONSTANT * np.abs(values).max():
+        return None
+    low, high = sorted([values[0] / 2, values[0] * 2])
+    return low, high
 
 
 def _range_without_spikes(currents: list[Curve]) -> tuple[float, float] | None:
@@ -100,7 +128,8 @@ def _tail_panel(trace: Trace, curves: list[Curve]) -> Panel:
         curves = [_response(curve) for curve in curves]
         symbol = f"{symbol} - {symbol}(0)"
     label = with_unit(f"$|{symbol}|$", trace.unit)
-    return Panel(label, [_magnitude(curve) for curve in curves], is_logarithmic=True)
+    curves = [_magnitude(curve) for curve in curves]
+    return Panel(label, curves, is_logarithmic=True, limits=_level(trace, curves))
 
 
 def _response(curve: Curve) -> Curve:

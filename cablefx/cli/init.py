@@ -35,9 +35,10 @@ def command(arguments: Namespace) -> int:
 
 def _list_examples() -> None:
     print("Write one of these with `cablefx init NAME`:")
+    width = max(map(len, examples())) + 2
     for name, path in examples().items():
         first_line = path.read_text("utf-8").splitlines()[0]
-        print(f"  {name:18}{first_line.removeprefix('# ')}")
+        print(f"  {name:{width}}{first_line.removeprefix('# ')}")
 
 
 def _files_of(source: Path) -> dict[str, bytes]:

@@ -5,10 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
+import mpmath
 import numpy as np
 import pytest
 from helpers import (
     MESHES,
+    ROOT,
     changed,
     commands_on,
     probes,
@@ -69,10 +71,26 @@ def test_the_schemes_keep_the_mass(engine):
     assert result.probes["msd"][-1] == pytest.approx(msd(1.0), rel=1e-3, abs=0)
 
 
+def test_the_transform_keeps_the_mass_on_a_fine_mesh():
+    fine = {"origin": -3, "size": 10, "cells": 400}
+    for tolerance in (1e-3, 1e-5, 1e-6, 1e-7):
+        case = changed(LINE, mesh=fine, time={"tolerance": tolerance}) | {"integrals": {"mass": 1}}
+        assert np.abs(solve(case).probes["mass"] - 1).max() < 1e-10
+
+
+def test_the_demo_follows_its_power_law_over_eight_decades():
+    result = cablefx.solve(cablefx.load(ROOT / "demos" / "mean-squared-displacement.toml"))
+    times, spread = result.times[1:], result.probes["msd"][1:]
+    assert times[-1] / times[0] == pytest.approx(1e8, rel=1e-12, abs=0)
+    np.testing.assert_allclose(spread, msd(times), rtol=1e-7, atol=0)
+    slopes = np.diff(np.log(spread)) / np.diff(np.log(times))
+    np.testing.assert_allclose(slopes, 0.6, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(result.probes["mass"], 1, rtol=1e-10, atol=0)
+    assert result.summary["notes"] == []
+
+
 def test_given_boundary_values_count():
     """With u = t at 0 and a sealed end at 1, the transform of ∫ u is tanh(q)/(q s²)."""
-    import mpmath
-
     result = solve(
         changed(LINE, boundary=None, integrals=None),
         model={"initial": 0},
@@ -152,6 +170,17 @@ def test_each_integral_has_a_panel():
         succeed("plot", "out", "--loglog")
     names = [panel.names for panel in draw.call_args.args[1]]
     assert names == [["a", "b"], ["mass"], ["mean"], ["msd"]]
+    limits = [panel.limits for panel in draw.call_args.args[1]]
+    assert limits == [None, pytest.approx((0.5, 2), rel=1e-9, abs=0), None, None]
+
+
+def test_a_power_law_gets_logarithmic_axes():
+    from cablefx.plots import traces
+
+    succeed("run", ROOT / "demos" / "mean-squared-displacement.toml", "--output", "out")
+    with mock.patch.object(traces, "draw") as draw:
+        succeed("plot", "out")
+    assert [panel.is_logarithmic for panel in draw.call_args.args[1]] == [False, True]
 
 
 def test_a_sweep_varies_a_weight():

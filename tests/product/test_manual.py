@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, command, probes, succeed
+from helpers import ROOT, command, probes, succeed, summary
 
 from cablefx.case import sections
 from cablefx.cli.examples import examples
@@ -25,7 +25,9 @@ def test_every_demo_is_written_run_and_plotted(name):
     assert command("init", name, "--output", "my case").returncode == 2
     assert "estimated memory" in succeed("check", f"my case/{name}.toml").stdout
     assert succeed("run", f"my case/{name}.toml").stderr == ""
-    assert (np.ptp(probes(f"results/{name}"), axis=0) > 1e-3).all()
+    keys = ["t", *(trace["key"] for trace in summary(f"results/{name}")["traces"])]
+    for key, column in zip(keys, probes(f"results/{name}").T, strict=True):
+        assert np.ptp(column) > 1e-3 or key == "integrals.mass"
     succeed("plot", f"results/{name}")
     assert Path(f"results/{name}/field.png").stat().st_size > 10_000
 
@@ -71,7 +73,7 @@ def test_examples_and_links(page):
 def keys_of_a_case():
     for section, keys in (sections.KEYS | sections.REPEATED).items():
         yield from (f"{section}.{key}" for key in keys)
-    yield from ("parameters", "probes")
+    yield from ("parameters", "probes", "integrals")
     yield from (f"channels.NAME.{key}" for key in Channel.field_names() if key != "gates")
     yield from (f"channels.NAME.gates.NAME.{key}" for key in Gate.field_names())
     yield from (f"boundary.NAME.{key}" for key in Condition.field_names() if key != "robin")

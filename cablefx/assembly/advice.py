@@ -65,10 +65,12 @@ def _growth(system: System, parts: list[BoundaryPart], end: float) -> list[str]:
     """A leak with memory fades, so a steady current can leave only by classical diffusion."""
     if system.reaction:  # It may be the outlet.
         return []
-    gamma = system.order_of(Role.DIFFUSION)
-    kappa = system.order_of(Role.LEAK)
+    gamma = max(system.orders_of(Role.DIFFUSION))
+    kappa = max(system.orders_of(Role.LEAK))
     has_values = anywhere(system.space.comm, len(system.fixed))
-    has_outlet = has_values or any(part.condition.robin for part in parts)
+    has_outlet = (
+        has_values or any(part.condition.robin for part in parts) or not system.is_symmetric
+    )
     if kappa == 1 or (gamma == 1 and has_outlet) or system.exact is not None:
         return []
     plain = (load.signal for load in system.loads if load.through is None)

@@ -20,6 +20,7 @@ from cablefx.fem.loads.kinds import all_loads
 from cablefx.fem.loads.lifting import Held, Lifting, lift
 from cablefx.fem.space import Space
 from cablefx.fem.terms import Operator
+from cablefx.fem.zones import zones_of
 from cablefx.mechanisms.kinds import mechanisms_of
 from cablefx.mechanisms.reaction.reading import reaction_sources
 from cablefx.model.conditions import Condition
@@ -52,28 +53,38 @@ def assemble(
     end: float,
     diagnostics: Diagnostics,
     further: FurtherOperators | None = None,
+    *,
+    merges_zones: bool = True,
 ) -> Assembled:
     """Assemble the loads of a run up to `end`; and the matrices, unless the last run's serve.
 
     Args:
-        further: Gives matrices that the problem does not describe, as a fit's rivals have.
+        further: Gives matrices that the problem does not describe, as a fit's rivals have. Each
+            takes the order of the first term with its role.
+        merges_zones: Whether regions with equal orders share their terms.
     """
     domain = space.domain
     read = DataReader(domain, problem.names(), end)
     material = problem.material(domain)
     parts = partition(domain, problem.boundary, Condition(**problem.default_condition))  # type: ignore[arg-type]
     coefficients = Coefficients.read(read, material, parts)
-    discretisation = reuse.discretisation_of(space, coefficients)
-    operators = (
+    zones = zones_of(problem, read, merges=merges_zones)
+    discretisation = reuse.discretisation_of(space, coefficients, zones)
+    operators = [
         *discretisation.operators,
         *(further(space, read, coefficients) if further else ()),
-    )
-    terms = tuple(a.with_order(problem.order_of(a.role)) for a in operators)
+    ]
+    first_orders = {zone.role: zone.order for zone in reversed(zones)}
+    orders = [zone.order for zone in zones] + [
+        first_orders[a.role] for a in operators[len(zones) :]
+    ]
+    pairs = zip(operators, orders, strict=True)
+    terms = tuple(a.with_order(order, material.reference_time) for a, order in pairs)
     diagnostics.facts.extend(advice.describe(domain, parts))
     diagnostics.warn([*domain.notes, *discretisation.warnings])
 
-    mass = terms[0].matrix
-    inputs = Inputs(problem, space, read, material, mass, diagnostics)
+    mass = discretisation.mass
+    inputs = Inputs(problem, space, read, material, mass, zones, diagnostics)
     traces = traces_of(problem)
     readings = {name: t.functional(inputs) for name, t in traces.items() if isinstance(t, Reading)}
     clamps = clamps_of(inputs, mass)

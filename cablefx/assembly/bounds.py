@@ -3,6 +3,7 @@
 import numpy as np
 
 from cablefx.assembly.system import System
+from cablefx.model.roles import Role
 from cablefx.support.parallel import anywhere, largest
 
 _SAMPLES = 257  # Of each signal.
@@ -25,12 +26,15 @@ def data_bounds(system: System, end: float) -> tuple[float, float]:
         highest += changes.max(axis=0)
     levels = [system.settled, lowest, highest]
     ones = np.ones(system.space.owned)
-    for term in system.terms[1:]:  # A leak or a Robin condition draws u to rest.
+    # A leak or a Robin condition draws u to rest.
+    for term in (term for term in system.terms if term.role is not Role.STORAGE):
         drawn = np.delete(term @ ones, system.fixed)
         if largest(comm, drawn) > _ROUNDING * largest(comm, term.diagonal()):
             levels.append(np.array([system.rest]))
     low = min(comm.allgather(np.concatenate(levels).min(initial=np.inf)))
     high = max(comm.allgather(np.concatenate(levels).max(initial=-np.inf)))
+    if not system.is_symmetric:  # A drift piles u up and thins it out, but keeps its sign.
+        low, high = (0 if low >= 0 else -np.inf), (0 if high <= 0 else np.inf)
 
     of_known_values = {"model.initial", *(lift.signal.key for lift in system.lifts)}
     for given in system.contributions:

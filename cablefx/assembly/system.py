@@ -4,6 +4,7 @@
 
 Each term has an order and a matrix A_i. The plain Cable equation has three: M with order 0, K with
 γ, and R with κ. The g_i are the loads that go through a term, and f those that go through none.
+Orders by region and further Caputo derivatives add more terms.
 
 Here u = rest + initial + lifts + w, where w is zero on the fixed unknowns. All that is known has
 been moved into the loads, so the time loop solves for w alone.
@@ -93,9 +94,15 @@ class System:
         """Whether the matrices of all terms are symmetric."""
         return all(term.matrix.is_symmetric for term in self.terms)
 
-    def order_of(self, role: Role) -> float:
-        """The lowest order among the terms with a role."""
-        return min(term.order for term in self.terms if term.role is role)
+    def orders_of(self, role: Role) -> list[float]:
+        """The orders of the terms with a role."""
+        return [term.order for term in self.terms if term.role is role]
+
+    @property
+    def memories(self) -> list[int]:
+        """The terms through which a mechanism's current goes, and which have a memory."""
+        used = {mechanism.through for mechanism in self.mechanisms}
+        return [index for index, term in enumerate(self.terms) if index in used and term.order < 1]
 
     def diagonals(self, s: complex) -> dict[Role, Array]:
         """For each role, the diagonal of its terms' sum at the Laplace variable `s`."""

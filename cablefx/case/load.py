@@ -106,6 +106,11 @@ def _neuron(tables: _Unchecked, comm: Comm) -> Neuron:
         sections.COEFFICIENT_KEYS,
         "under [model] gives way to [membrane] in a neuron",
     )
+    _refuse(
+        tables["model"],
+        sections.MESH_ONLY_KEYS,
+        "under [model] is for meshes without units, and has no meaning on a neuron's membrane",
+    )
     return Neuron(
         **_mesh_arguments(tables["mesh"], sections.CELL_KEYS),
         **_shared_arguments(tables),

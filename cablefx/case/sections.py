@@ -18,6 +18,7 @@ def _typed(names: Iterable[str]) -> tuple[str, ...]:
 
 
 COEFFICIENT_KEYS = ("mu", "diffusivity", "capacity")
+MESH_ONLY_KEYS = ("drift", "terms")
 SHAPE_KEYS = _typed(Shape.field_names())
 FILE_KEYS = _typed(MeshFile.field_names())
 CELL_KEYS = ("file", "scale", "max_length", "merge", "min_radius", "omit")
@@ -29,6 +30,7 @@ KEYS = {
         "kappa",
         "form",
         *COEFFICIENT_KEYS,
+        *MESH_ONLY_KEYS,
         "initial",
         "source",
         "reaction",

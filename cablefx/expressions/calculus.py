@@ -70,18 +70,21 @@ def derivative(node: Node, variable: str) -> Node:
     return _from_sympy(slope, {symbol: part for part, symbol in held.items()})
 
 
-def diffusion(diffusivity: Node | Sequence[Sequence[Node]], u: Node, dim: int) -> Node:
-    """div(a grad u) along the first `dim` axes, for a scalar a or the rows of a tensor."""
+def diffusion(
+    diffusivity: Node | Sequence[Sequence[Node]], u: Node, dim: int, drift: Sequence[Node] = ()
+) -> Node:
+    """div(a grad u - b u) along the first `dim` axes, for a scalar a or the rows of a tensor."""
     if isinstance(diffusivity, Node):
         entries = {(i, i): diffusivity for i in range(dim)}
     else:
         entries = {(i, j): diffusivity[i][j] for i in range(dim) for j in range(dim)}
-    if not all(map(is_smooth, (u, *entries.values()))):
+    if not all(map(is_smooth, (u, *entries.values(), *drift))):
         raise _has_kinks()
     v = _whole(u)
     x = [_symbol(name) for name in "xyz"]
     terms = ((_whole(a) * v.diff(x[j])).diff(x[i]) for (i, j), a in entries.items())
-    return _from_sympy(sympy.Add(*terms), {})
+    carried = (-(_whole(b) * v).diff(x[i]) for i, b in enumerate(drift))
+    return _from_sympy(sympy.Add(*terms, *carried), {})
 
 
 def _symbol(name: str) -> sympy.Symbol:

@@ -2,7 +2,7 @@
 
 import graphlib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -23,7 +23,7 @@ class _Definition:
 
     key: str
     given: str | float
-    variables: str = ""
+    variables: Sequence[str] = ""
 
     def words(self) -> set[str]:
         """The names that the definition's formula mentions."""
@@ -33,24 +33,34 @@ class _Definition:
 
 
 def names_for(
-    gamma: float, kappa: float, mu: object, parameters: Mapping[str, str | float]
+    gamma: object, kappa: object, mu: object, parameters: Mapping[str, str | float]
 ) -> dict[str, Node]:
-    """Return the tree of each name: the orders, μ where it is one formula, and the parameters."""
+    """Return the tree of each name: the parameters, and the orders and μ unless they are tables."""
     definitions = _definitions(mu, parameters)
-    return _resolve(definitions, definitions, {"gamma": number(gamma), "kappa": number(kappa)})
+    orders = {"gamma": gamma, "kappa": kappa}
+    known = {
+        name: number(given) for name, given in orders.items() if isinstance(given, float | int)
+    }
+    return _resolve(definitions, definitions, known)
 
 
 def names_for_orders(
-    orders: Mapping[str, object], mu: object, parameters: Mapping[str, str | float]
+    orders: Mapping[str, object],
+    mu: object,
+    parameters: Mapping[str, str | float],
+    variables: Mapping[str, Node],
 ) -> dict[str, Node]:
     """The names that the orders, given by "gamma" and perhaps "kappa", need for their values."""
     definitions = _definitions(mu, parameters)
     for name in ("gamma", "kappa"):
         given = orders.get(name, "gamma")
-        if isinstance(given, str | int | float):
-            definitions[name] = _Definition(f"model.{name}", given)
+        is_defined = name in orders or "gamma" in definitions
+        if is_defined and isinstance(given, str | int | float):
+            definitions[name] = _Definition(
+                f"model.{name}", given, ("x", "y", "z", "t", *variables)
+            )
     wanted = [name for name, given in orders.items() if isinstance(given, str)]
-    return _resolve(wanted, definitions, {})
+    return _resolve(wanted, definitions, variables)
 
 
 def _definitions(mu: object, parameters: Mapping[str, str | float]) -> dict[str, _Definition]:

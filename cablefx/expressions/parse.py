@@ -187,8 +187,10 @@ class _Reader:
     def _look_up(self, name: str) -> Node:
         if name in self.names:
             return self.names[name]
-        if name == "mu":
-            raise InputError("mu has no single formula here. Put its value under [parameters].")
+        if name in ("gamma", "kappa", "mu"):
+            raise InputError(
+                f"{name} has no single formula here. Put its value under [parameters]."
+            )
         raise InputError(
             f"unknown name {excerpt(name)}. {suggestion(name, self.names)} "
             "Your own constants go under [parameters]."

@@ -1,17 +1,19 @@
 """The weak form of the Cable equation. For every test function v that is 0 where u is given,
 
-    d/dt (c u, v) + D^(1-γ) [(a grad u, grad v) + <k u, v>] + D^(1-κ) (μ² u, v)
-        = (f + F(u), v) + D^(1-γ) [<g, v> + <k b, v>] + <j, v> + Σ I(t) v(x_I)
+    d/dt (c u, v) + D^(1-γ) [(a grad u - b u, grad v) + <(k + b·n) u, v>]
+        + D^(1-κ) (μ² u, v) = (f + F(u), v) + D^(1-γ) [<g, v> + <k r, v>] + <j, v> + Σ I(t) v(x_I)
 
 Here (., .) integrates over the mesh, and <., .> over the parts of the boundary that have a gradient
-g, a current j, or the Robin condition a ∂u/∂n + k (u - b) = 0. The I are point currents. On a
+g, a current j, or the Robin condition a ∂u/∂n + k (u - r) = 0. The drift b leaves where the
+gradient is given, or k. The I are point currents. On a
 neuron the first integral runs over the membrane, or for grad u over the cytoplasm.
 
-The three terms on the left have the matrices M, K and R. This file has their UFL forms,
+The three terms on the left have the matrices M, K and R, and orders by region split each into one
+for each zone. This file has their UFL forms,
 `loads/kinds.py` the right-hand side, and the package `mechanisms` all that depends on u.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import basix.ufl
 import numpy as np
@@ -51,6 +53,26 @@ def stiffness_matrix(space: Space, coefficient: Profile | Tensor, like: Matrix) 
     return Matrix(matrix, is_symmetric=True)
 
 
+def with_drift(space: Space, stiffness: Matrix, drift: Sequence[Profile]) -> Matrix:
+    """Add -(b u, grad v) to a stiffness matrix, which is then no longer symmetric."""
+    u = ufl.TrialFunction(space.dolfinx)
+    v = ufl.TestFunction(space.dolfinx)
+    entries, measures = zip(*(_coefficient(space, b, _plain) for b in drift), strict=True)
+    dx = max(measures, key=_degree_of)
+    form = compile_form(space.dolfinx, -ufl.inner(ufl.as_vector(entries) * u, ufl.grad(v)) * dx)
+    assemble_matrix(stiffness.petsc, form)
+    stiffness.petsc.assemble()
+    return Matrix(stiffness.petsc, is_symmetric=False)
+
+
+def _plain(sites: Sites, drawn: Array) -> Array:
+    return np.ones_like(drawn)
+
+
+def _degree_of(dx: ufl.Measure) -> int:
+    return dx.metadata()["quadrature_degree"]
+
+
 def _assembled(form: fem.Form, like: Matrix | None) -> PETSc.Mat:
     """Copying the pattern of nonzeros is far quicker than finding it again."""
     return assemble_matrix(form) if like is None else assemble_matrix(like.petsc.duplicate(), form)
@@ -84,7 +106,7 @@ def _tensor(
         measures.append(dx)
     axes = range(len(tensor.entries))
     matrix = ufl.as_matrix([[entries[min(i, j), max(i, j)] for j in axes] for i in axes])
-    return matrix, max(measures, key=lambda dx: dx.metadata()["quadrature_degree"])
+    return matrix, max(measures, key=_degree_of)
 
 
 def _coefficient(

@@ -47,18 +47,33 @@ def for_data(space: Space, entities: Entities | None = None) -> Samples:
 
 def samples(space: Space, degree: int, entities: Entities | None = None) -> Samples:
     """Sites and weights that integrate over `entities`, or over the cells or the membrane."""
+    dim = entities.dim if entities else space.domain.dim
+    yield from _on_entities(space, degree, dim, space.groups(entities), is_storing=entities is None)
+    if entities is None:
+        yield from patch_samples(space)
+
+
+def around_cells(space: Space) -> Samples:
+    """The samples on every facet of every cell, so that an inner facet comes once for each side."""
+    dim = space.domain.dim - 1
+    cells = np.arange(len(space.domain.labels))
+    groups = [(k, cells) for k in range(len(lattice.sub_entities(space.domain.cell, dim)[1]))]
+    return _on_entities(space, data_degree(space), dim, groups, is_storing=False)
+
+
+def _on_entities(
+    space: Space, degree: int, dim: int, groups: Iterable[tuple[int, Array]], *, is_storing: bool
+) -> Samples:
     domain = space.domain
-    kind, corners = lattice.sub_entities(domain.cell, entities.dim if entities else domain.dim)
+    kind, corners = lattice.sub_entities(domain.cell, dim)
     points, weights = rule(kind, max(degree, domain.medium.storing_degree))
-    for index, cells in space.groups(entities):
+    for index, cells in groups:
         origin = corners[index, 0]
         tangents = corners[index, axis_ends(kind)] - origin
         for sites, stretch in space.sites(cells, origin + points @ tangents, tangents):
-            if entities is None:
+            if is_storing:
                 stretch = domain.medium.storing(sites.cells, points, stretch)
             yield sites, stretch * weights
-    if entities is None:
-        yield from patch_samples(space)
 
 
 def axis_ends(kind: str) -> list[int]:

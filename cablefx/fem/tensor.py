@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from cablefx.fem import quadrature
-from cablefx.fem.data.functions import Profile, Sites, constant_value, profile_key
+from cablefx.fem.data.functions import Profile, Sites, constant_value, profile_key, restricted
 from cablefx.fem.data.reader import DataReader
 from cablefx.fem.space import Space
 from cablefx.model.data import LARGEST_COEFFICIENT, GivenProfile
@@ -41,6 +41,12 @@ class Tensor:
     def __call__(self, sites: Sites) -> Array:
         """The values at `sites`, as (i, j, cell, point)."""
         return np.array([[sites.full(entry(sites)) for entry in row] for row in self.entries])
+
+    def restricted(self, labels: Array | None) -> "Tensor":
+        """Return the tensor that is 0 outside the cells with some `labels`, or all if None."""
+        return Tensor(
+            tuple(tuple(restricted(entry, labels) for entry in row) for row in self.entries)
+        )
 
     def check(self, space: Space) -> None:
         """Refuse a tensor that is not symmetric and positive definite inside every cell."""

@@ -29,9 +29,11 @@ class Operator:
         """This rank's entries of one row. Only the rank that owns the row lists its `unknown`."""
         return self.factor * self.matrix.row(unknown)
 
-    def with_order(self, order: float) -> "Term":
+    def with_order(self, order: float, reference_time: float) -> "Term":
         """The term that has this matrix under the derivative D^(1 - order)."""
-        return Term(self.role, self.matrix, self.factor, order)
+        # Storage is measured against d/dt, which has no t0.
+        scale = reference_time if order and self.role is Role.STORAGE else 1.0
+        return Term(self.role, self.matrix, self.factor / scale, order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,6 @@ class Term(Operator):
     """
 
     order: float
-
-
-def index_of(terms: Sequence[Term], role: Role) -> int:
-    """The place of the first term that has a role."""
-    return [term.role for term in terms].index(role)
 
 
 def term_symbols(s: Array, orders: Sequence[float], reference_time: float) -> Array:

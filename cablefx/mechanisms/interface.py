@@ -39,14 +39,15 @@ class Mechanism(ABC):
 
     Attributes:
         key: Its key in a case file, for messages and checkpoints.
-        has_memory: Whether its current goes through the leak's derivative.
+        through: The index of the term whose derivative its current goes through: that of the leak,
+            for a current with memory. None for a plain one.
         rows: This rank's unknowns at which it acts. The arguments `u` hold only these.
         state_count: How many states it has at each of them.
         states: Their values as (state, row), once it has started.
     """
 
     key: str
-    has_memory: bool
+    through: int | None
     rows: Array
     state_count = 0
     states: Array

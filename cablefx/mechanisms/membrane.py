@@ -1,7 +1,7 @@
 """The mechanisms of one run together, as the load J - G u on each node."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import or_
 
@@ -14,13 +14,18 @@ from cablefx.support.parallel import Comm, together
 from cablefx.support.state import Saved, Stored
 
 
+def kind_of(mechanism: Mechanism, memories: Sequence[int | None]) -> int:
+    """The place of a mechanism's term among some `memories`, from 1; and 0 for a plain current."""
+    return 1 + memories.index(mechanism.through) if mechanism.through in memories else 0
+
+
 class ActiveMembrane:
     """G is the sum of the mechanisms' conductances, and J that of their drives.
 
     Args:
         mechanisms: They are copied, and left as they are.
         settled: u before anything acts on it, for which the states start.
-        kinds: 2 if currents with memory are to be kept apart from plain ones, and else 1.
+        memories: The terms whose currents are kept apart, as the kinds 1, 2, ... Kind 0 is plain.
         first: The first step that will be asked for.
     """
 
@@ -30,11 +35,11 @@ class ActiveMembrane:
         mechanisms: Iterable[Mechanism],
         settled: Array,
         grid: TimeGrid,
-        kinds: int,
+        memories: Sequence[int],
         first: int,
     ) -> None:
         self._comm = comm
-        self._shape = (2, kinds, len(settled))
+        self._shape = (2, 1 + len(memories), len(settled))
         self.mechanisms = [copy.copy(mechanism) for mechanism in mechanisms]
         with together(comm):
             for mechanism in self.mechanisms:
@@ -42,14 +47,14 @@ class ActiveMembrane:
         # A slice costs nothing, and channels often lie everywhere.
         self._places = [
             (
-                (kinds - 1) * mechanism.has_memory,
+                kind_of(mechanism, memories),
                 slice(None) if len(mechanism.rows) == len(settled) else mechanism.rows,
             )
             for mechanism in self.mechanisms
         ]
 
     def at(self, step: Step) -> Array:
-        """Advance, and return G and J, each as (kind, unknown). Kind 0 is plain."""
+        """Advance, and return G and J, each as (kind, unknown)."""
         if self._comm.size == 1:
             return self._at(step)
         with together(self._comm):

@@ -65,7 +65,8 @@ class Case:
 
     def __post_init__(self) -> None:
         for role in Role:
-            self.scheme.formula(role, self.problem.order_of(role))
+            for order in self.problem.orders_of(role):
+                self.scheme.formula(role, order)
         if self.problem.is_active and self.scheme.start_for(suits_exponents=False) != "averaged":
             key = "time.start" if self.scheme.start else "time.exponents"
             raise InputError(f'{key}: channels and synapses need the start "averaged". Remove it.')

@@ -21,16 +21,16 @@ from cablefx.model.charges import Initial, PointCharge
 from cablefx.model.conditions import Clamp, Condition, Stimulus
 from cablefx.model.data import AnyData, AnyProfile, GivenProfile, Source
 from cablefx.model.kinetics import USUAL_VOLTAGES
+from cablefx.model.orders import CaputoTerm, GivenOrder, Order, order_text, values_of
 from cablefx.model.reaction import AnyReaction
 from cablefx.model.roles import Role
 from cablefx.model.synapses import Synapse
 from cablefx.model.tensors import GivenDiffusivity
 from cablefx.model.validation import CaseTable, FrozenDict, validated, with_names
-from cablefx.model.values import AnyCase, Check, Point, Range, Whole, by_name, constant, is_number
+from cablefx.model.values import AnyCase, Check, Point, Whole, by_name, constant, is_number
 from cablefx.support.errors import InputError, at, excerpt
 from cablefx.support.parallel import Comm
 
-Order = Annotated[float, Range(0, 1)]
 # Γ(p + 1) overflows soon after this power of t.
 _HIGHEST_POWER = 100
 
@@ -77,6 +77,7 @@ class Material:
         leak_rate: μ²/c, if that is known to be the same everywhere.
         spines: The factor on a neuron's area, which `capacity` and `mu` already hold. Any other
             density on the membrane needs it too: `DataReader.profile` makes it a function of sites.
+        drift: b, with an entry for each coordinate; empty for none.
         keys: What messages call the capacity, the diffusivity and μ.
     """
 
@@ -87,6 +88,7 @@ class Material:
     reference_time: float = 1.0
     leak_rate: float | None = None
     spines: GivenProfile = 1.0
+    drift: tuple[GivenProfile, ...] = ()
     keys: tuple[str, str, str] = ("model.capacity", "model.diffusivity", "model.mu")
 
 
@@ -105,14 +107,19 @@ def names_in(arguments: Mapping[str, object], kind: "type[Equation]") -> dict[st
     with at("model.mu"):
         mu = constant(mu) if is_number(mu) else mu if isinstance(mu, str) else None
     given = {key: arguments[key] for key in ("gamma", "kappa") if arguments.get(key) is not None}
+    # A table gives no name a value, and is checked later, when all names are known.
+    tables = {key: order for key, order in given.items() if isinstance(order, Mapping)}
+    given |= dict.fromkeys(tables, 1.0)
     # An order that is a number is checked first, so that no expression meets a wrong one.
     numbers = _Orders(**{"gamma": 1} | {k: v for k, v in given.items() if not isinstance(v, str)})  # type: ignore[arg-type]
     given |= {key: getattr(numbers, key) for key in given if not isinstance(given[key], str)}
-    with with_names(names_for_orders(given, mu, parameters) if "gamma" in given else {}):
+    needed = names_for_orders(given | tables, mu, parameters, kind.variables)
+    with with_names(needed if "gamma" in given else {}):
         orders = _Orders(**given)  # type: ignore[arg-type]
+    gamma = tables.get("gamma", orders.gamma)
     return {
         **kind.variables,
-        **names_for(orders.gamma, orders.kappa or orders.gamma, mu, parameters),
+        **names_for(gamma, tables.get("kappa", orders.kappa or gamma), mu, parameters),
     }
 
 
@@ -206,15 +213,36 @@ class Equation(CaseTable):
             )
 
     @property
-    def orders(self) -> tuple[float, float]:
-        """The fractional orders γ and κ."""
+    def orders(self) -> tuple[GivenOrder, GivenOrder]:
+        """The fractional orders γ and κ, each a number or a table by region."""
         return self.gamma, self.kappa or self.gamma
 
-    def order_of(self, role: Role) -> float:
-        """The order of the term with this role, whose derivative in time is D^(1 - order)."""
-        gamma, kappa = self.orders
-        orders = {Role.STORAGE: 0.0, Role.DIFFUSION: gamma, Role.LEAK: kappa, Role.ELECTRODE: 1.0}
-        return orders[role]
+    @property
+    def is_classical(self) -> bool:
+        """Whether no derivative is fractional anywhere."""
+        return min(self.caputo_orders() or [a for o in self.orders for a in values_of(o)]) == 1
+
+    def further_terms(self) -> tuple[CaputoTerm, ...]:
+        """The Caputo derivatives besides that of order γ, which only a `Problem` has."""
+        return ()
+
+    def caputo_orders(self) -> list[float]:
+        """The orders of all Caputo derivatives in all regions; none in the default form."""
+        given = [self.gamma, *(term.order for term in self.further_terms())]
+        return [value for order in given for value in values_of(order)] if self.is_caputo else []
+
+    def orders_of(self, role: Role) -> list[float]:
+        """The orders of the terms with this role, whose derivatives in time are D^(1 - order).
+
+        The Caputo form is brought to that shape by D^(1 - α), where α is its highest order.
+        """
+        gamma, kappa = map(values_of, self.orders)
+        storage = [0.0]
+        if caputo := self.caputo_orders():
+            gamma = kappa = [max(caputo)]
+            storage = [max(caputo) - order for order in caputo]
+        orders = {Role.STORAGE: storage, Role.DIFFUSION: gamma, Role.LEAK: kappa}
+        return orders.get(role, [1.0])
 
     @property
     def initial_charges(self) -> tuple[PointCharge, ...]:
@@ -233,9 +261,10 @@ class Equation(CaseTable):
         return isinstance(self.source, str) and self.source == "manufactured"
 
     def _described_orders(self) -> str:
-        if self.is_caputo:
-            return f"Caputo form, gamma = {self.gamma:g}"
-        return "gamma = {:g}, kappa = {:g}".format(*self.orders)
+        if not self.is_caputo:
+            return "gamma = {}, kappa = {}".format(*map(order_text, self.orders))
+        further = "".join(f", a term of order {order_text(t.order)}" for t in self.further_terms())
+        return f"Caputo form, gamma = {order_text(self.gamma)}{further}"
 
     def names(self) -> dict[str, Node]:
         """The names that the problem's expressions may use."""
@@ -265,7 +294,7 @@ class Equation(CaseTable):
         powers = list(self.exact_powers() or ())
         if not powers:
             powers = [p for modes, _ in self.exact_modes() or () for p in power_series(modes)]
-        return powers + [p - self.gamma for p in powers if p and self.is_caputo]
+        return powers + [p - order for order in self.caputo_orders() for p in powers if p]
 
     @property
     def suits_exponents(self) -> bool:

@@ -61,7 +61,7 @@ class Neuron(Equation):
 
     Args:
         file: An SWC or Neurolucida file.
-        gamma, kappa: The orders, in (0, 1]. κ is γ by default.
+        gamma, kappa: The orders, in (0, 1], or tables of them by region. κ is γ by default.
         membrane: Any of rm (Ω cm²), cm (µF/cm²), ra (Ω cm), spines, rest (mV) and
             reference_time (ms). The first four may be expressions in `distance` and `radius`.
         stimuli: Each {"at": location, "current": nA, "memory": "none" or "membrane"}.

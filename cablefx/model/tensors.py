@@ -1,4 +1,4 @@
-"""A diffusivity as users give it: a scalar or a square tensor, perhaps by region."""
+"""Coefficients with directions, as users give them: a diffusivity, and a drift."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -49,9 +49,13 @@ def _items(value: Any) -> list[Any] | None:
 
 def _entry(place: str, value: Any) -> GivenProfile:
     with at(place):
-        # UFL's bare numbers, such as the zeros of its identity, belong to no mesh.
-        is_bare = isinstance(value, ufl.constantvalue.ConstantValue) and not value.ufl_shape
-        return profile(float(value) if is_bare else _no_table(value))
+        return profile(_plain_if_bare(_no_table(value)))
+
+
+def _plain_if_bare(value: Any) -> object:
+    """UFL's bare numbers, such as the zeros of its identity, belong to no mesh."""
+    is_bare = isinstance(value, ufl.constantvalue.ConstantValue) and not value.ufl_shape
+    return float(value) if is_bare else value
 
 
 def _no_table(value: object) -> object:
@@ -60,4 +64,21 @@ def _no_table(value: object) -> object:
     return value
 
 
+def _drift(value: object) -> tuple[GivenProfile, ...]:
+    """Validate a drift's entries. Their number is checked on the mesh."""
+    if isinstance(value, Mapping):
+        raise InputError(
+            "give a list with an entry for each coordinate. An entry may be a table by region."
+        )
+    entries = _items(value)
+    checked = []
+    for number, entry in enumerate([value] if entries is None else entries, 1):
+        with at(f"entry {number}"):
+            checked.append(profile(_plain_if_bare(entry)))
+    if not 1 <= len(checked) <= 3:
+        raise InputError(f"it has {len(checked)} entries. Give one for each coordinate.")
+    return tuple(checked)
+
+
+Drift = Annotated[tuple[GivenProfile, ...], Check(_drift)]
 Diffusivity = Annotated[GivenDiffusivity, Check(_diffusivity)]

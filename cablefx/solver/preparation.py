@@ -52,14 +52,18 @@ class DiscreteCase:
 
 
 def assembled(
-    case: Case, space: Space | None = None, further: FurtherOperators | None = None
+    case: Case,
+    space: Space | None = None,
+    further: FurtherOperators | None = None,
+    *,
+    merges_zones: bool = True,
 ) -> DiscreteCase:
-    """Assemble the case, on its own mesh or on another `space`, and with any `further` matrices."""
+    """Assemble the case, on its own mesh or on another `space`. The rest is as for `assemble`."""
     problem = case.problem
     diagnostics = Diagnostics()
-    parts = assemble(
-        problem, space or reuse.space_of(problem), case.scheme.end, diagnostics, further
-    )
+    space = space or reuse.space_of(problem)
+    end = case.scheme.end
+    parts = assemble(problem, space, end, diagnostics, further, merges_zones=merges_zones)
     return DiscreteCase(case, parts.system, parts.inputs.material, parts.measure, diagnostics)
 
 

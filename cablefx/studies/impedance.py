@@ -13,7 +13,6 @@ from cablefx.expressions.tree import ONE
 from cablefx.fem.cache import reuse
 from cablefx.fem.data.functions import Signal
 from cablefx.fem.loads.load import Load
-from cablefx.fem.terms import index_of
 from cablefx.linalg.solver import Options
 from cablefx.model.case import Case
 from cablefx.model.conditions import Stimulus
@@ -177,7 +176,8 @@ def _system_and_load(
             "stimulus[0].at: u is held here, so a current changes nothing. Move it, or remove "
             "the clamp or the boundary's value."
         )
-    through = index_of(system.terms, Role.LEAK) if has_memory(problem) else None
+    point = inputs.point("stimulus[0].at", problem.stimuli[0].at)
+    through = inputs.memory_at("stimulus[0].at", point, problem.stimuli[0].memory)
     return system, Load(Signal.of("stimulus[0]", ONE), vector, through)
 
 

@@ -3,7 +3,7 @@
 What can be reused is judged by content, so a new `Neuron` or a case that was loaded again counts.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Protocol
 
 from mpi4py import MPI
@@ -11,6 +11,7 @@ from mpi4py import MPI
 from cablefx.fem.checks.coefficients import Coefficients
 from cablefx.fem.discretisation import Discretisation, discretise, space_on
 from cablefx.fem.space import Space
+from cablefx.fem.zones import Zone
 from cablefx.model.equation import Equation
 from cablefx.support.parallel import Comm, anywhere
 
@@ -63,7 +64,9 @@ def space_of(problem: Equation) -> Space:
     return _space.get(problem.ranks(), key, build)
 
 
-def discretisation_of(space: Space, coefficients: Coefficients) -> Discretisation:
-    """The matrices of some coefficients on a space."""
-    key = (space, coefficients.key())
-    return _discretisation.get(space.comm, key, lambda: discretise(space, coefficients))
+def discretisation_of(
+    space: Space, coefficients: Coefficients, zones: Sequence[Zone]
+) -> Discretisation:
+    """The matrices of some coefficients in their zones on a space."""
+    key = (space, coefficients.key(), tuple(zone.matrix_key() for zone in zones))
+    return _discretisation.get(space.comm, key, lambda: discretise(space, coefficients, zones))

@@ -18,8 +18,10 @@ from cablefx.fem.data.functions import (
     profile_key,
 )
 from cablefx.fem.data.reader import DataReader
+from cablefx.fem.drift import Velocity, drift_notes, read_drift
 from cablefx.fem.space import Entities, Space
 from cablefx.fem.tensor import Tensor, read_diffusivity
+from cablefx.geometry.domain import Domain, exterior_facets
 from cablefx.model.data import LARGEST_COEFFICIENT
 from cablefx.model.equation import Material
 from cablefx.support.arrays import Array
@@ -32,10 +34,11 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """All that the matrices depend on: c, a, μ, and k on each Robin part of the boundary.
+    """All that the matrices depend on: c, a, b, μ, and k on each Robin part of the boundary.
 
     `leak_rate` is μ²/c, where the material knows that to be one number though both vary.
-    `keys` are those under which the user gave c, a and μ.
+    `keys` are those under which the user gave c, a and μ. The `drift` b carries u out through
+    the `outlets`: the outer facets whose condition is on a ∂u/∂n alone.
     """
 
     capacity: Profile
@@ -44,10 +47,13 @@ class Coefficients:
     robin: dict[BoundaryPart, Profile]
     leak_rate: float | None = None
     keys: tuple[str, str, str] = Material.keys
+    drift: Velocity | None = None
+    outlets: Entities | None = None
 
     @staticmethod
     def read(read: DataReader, material: Material, parts: list[BoundaryPart]) -> "Coefficients":
         """The coefficients as the user gave them."""
+        drift = read_drift(read, material.drift)
         return Coefficients(
             read.profile("model.capacity", material.capacity),
             read_diffusivity(read, material.diffusivity),
@@ -59,6 +65,8 @@ class Coefficients:
             },
             material.leak_rate,
             material.keys,
+            drift,
+            _outlets(read.domain, parts) if drift else None,
         )
 
     @property
@@ -74,7 +82,8 @@ class Coefficients:
         )
         a = self.diffusivity
         diffusivity = a.key() if isinstance(a, Tensor) else profile_key(a)
-        return profile_key(self.capacity), diffusivity, profile_key(self.mu), robin
+        drift = self.drift and self.outlets and (self.drift.key(), self.outlets.indices.tobytes())
+        return profile_key(self.capacity), diffusivity, profile_key(self.mu), robin, drift
 
     def check(self, space: Space) -> list[str]:
         """Refuse a wrong sign, and return warnings about layers that the mesh cannot resolve."""
@@ -85,13 +94,23 @@ class Coefficients:
                 profile.check(space)
                 notes += _tensor_notes(space, key, profile)
                 continue
-            _check_sign(space, key, profile, may_be_zero=name == "mu")
+            check_sign(space, key, profile, may_be_zero=name == "mu")
             notes += thin.profile_notes(space, key, profile, resists=name == "diffusivity")
         for part, profile in self.robin.items():
             key = f"{part.key}.coefficient"
-            _check_sign(space, key, profile, may_be_zero=True, entities=part.entities)
+            check_sign(space, key, profile, may_be_zero=True, entities=part.entities)
             notes += thin.profile_notes(space, key, profile, part.entities)
-        return notes
+        return notes + (drift_notes(space, self.drift, self.diffusivity) if self.drift else [])
+
+
+def _outlets(domain: Domain, parts: list[BoundaryPart]) -> Entities:
+    facets = [
+        part.entities.indices
+        for part in parts
+        if part.entities.dim == domain.dim - 1 and part.condition.kind in ("gradient", "robin")
+    ]
+    listed = np.concatenate([np.zeros(0, np.int32), *facets])
+    return Entities(domain.dim - 1, np.intersect1d(listed, exterior_facets(domain.mesh)))
 
 
 def _tensor_notes(space: Space, key: str, tensor: Tensor) -> list[str]:
@@ -111,7 +130,7 @@ def _squared(profile: Profile) -> Profile:
     return lambda sites: profile(sites) ** 2
 
 
-def _check_sign(
+def check_sign(
     space: Space, key: str, profile: Profile, *, may_be_zero: bool, entities: Entities | None = None
 ) -> None:
     """Refuse a coefficient that is negative, too large, or zero inside a cell."""

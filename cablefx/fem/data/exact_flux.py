@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import basix
 import numpy as np
 
 from cablefx.expressions.tree import Node
@@ -10,9 +9,9 @@ from cablefx.fem.boundary import BoundaryPart
 from cablefx.fem.checks.coefficients import Coefficients
 from cablefx.fem.data.functions import Data, ExpressionProfile, Profile, Sites
 from cablefx.fem.data.inputs import Inputs
+from cablefx.fem.normals import jacobians_at, normals_at
 from cablefx.fem.space import Space
 from cablefx.fem.tensor import Tensor
-from cablefx.geometry import lattice
 from cablefx.geometry.domain import exterior_facets
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
@@ -37,11 +36,16 @@ def exact_flux(inputs: Inputs, coefficients: Coefficients, part: BoundaryPart) -
 
     def flux(profile: object) -> _Flux:
         assert isinstance(profile, ExpressionProfile)
-        return _Flux(space, coefficients.diffusivity, _gradient(part.key, profile.node, space))
+        return flux_of(part.key, profile.node, space, coefficients)
 
     data = inputs.read.data(part.key, given)
     terms = tuple((signal, flux(profile)) for signal, profile in data.terms)
     return replace(data, terms=terms, inseparable=data.inseparable and flux(data.inseparable))
+
+
+def flux_of(key: str, u: Node, space: Space, coefficients: Coefficients) -> "_Flux":
+    """Return n · a grad u, for sites on facets."""
+    return _Flux(space, coefficients.diffusivity, _gradient(key, u, space))
 
 
 def _gradient(key: str, u: Node, space: Space) -> tuple[ExpressionProfile, ...]:
@@ -66,8 +70,8 @@ class _Flux:
     gradient: tuple[ExpressionProfile, ...]
 
     def __call__(self, sites: Sites, t: float = 0.0) -> Array:
-        jacobians = _jacobians(self.space, sites)
-        normals = _normals(self.space, sites, jacobians)
+        jacobians = jacobians_at(self.space, sites)
+        normals = normals_at(self.space, sites)
         slopes = np.array([sites.full(slope(sites, t)) for slope in self.gradient])
         a = self.diffusivity(sites)
         flow = (a * slopes).sum(axis=1) if isinstance(self.diffusivity, Tensor) else a * slopes
@@ -76,23 +80,3 @@ class _Flux:
         section = medium.conducting(sites.cells, sites.reference, drawn, _POINTWISE_DEGREE)
         result: Array = section * (normals * flow).sum(axis=0)
         return result
-
-
-def _jacobians(space: Space, sites: Sites) -> Array:
-    """∂x/∂ξ as (cell, point, axis, reference axis)."""
-    nodes = space.map.nodes(sites.cells)[..., : space.map.axes]
-    return np.asarray(np.einsum("cna,rpn->cpar", nodes, space.map.tabulate(sites.reference)[1:]))
-
-
-def _normals(space: Space, sites: Sites, jacobians: Array) -> Array:
-    """The outward unit normals, as (axis, cell, point), at sites inside one reference facet.
-
-    J (JᵀJ)⁻¹ maps the reference normal: outward also in a mirrored cell, and tangent to a surface
-    or a curve in space.
-    """
-    domain = space.domain
-    outward = np.asarray(basix.cell.facet_outward_normals(basix.CellType[domain.cell]))
-    _, corners = lattice.sub_entities(domain.cell, domain.dim - 1)
-    heights = ((sites.reference.mean(axis=0) - corners[:, 0]) * outward).sum(axis=1)
-    normals = outward[np.abs(heights).argmin()] @ np.linalg.pinv(jacobians)
-    return np.moveaxis(normals / np.linalg.norm(normals, axis=-1, keepdims=True), -1, 0)

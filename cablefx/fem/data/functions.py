@@ -10,7 +10,7 @@ import numpy as np
 from cablefx.expressions.limits import at_times, limit_at_zero, precise_values
 from cablefx.expressions.peaks import peak_times
 from cablefx.expressions.switches import is_staircase, switching_times
-from cablefx.expressions.tree import ON_A_NEURON, ONE, Node, multiply
+from cablefx.expressions.tree import ON_A_NEURON, ONE, ZERO, Node, multiply
 from cablefx.fractional.sampling import crowded_decades
 from cablefx.geometry.medium import Medium
 from cablefx.support.arrays import Array
@@ -75,6 +75,7 @@ class ExpressionProfile:
 
 
 UNIFORM = ExpressionProfile(ONE)
+_NOTHING = ExpressionProfile(ZERO)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,11 @@ class ByRegion:
             inside = np.isin(sites.labels, labels)
             values[inside] = profile(sites.subset(inside))
         return values
+
+
+def restricted(profile: Profile, labels: Array | None) -> Profile:
+    """Return a profile that is 0 outside the cells with some `labels`. None stands for all."""
+    return profile if labels is None else ByRegion(((labels, profile), (labels[:0], _NOTHING)))
 
 
 def constant_value(profile: Profile) -> float | None:

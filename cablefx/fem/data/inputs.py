@@ -1,6 +1,6 @@
 """A problem's data and points on its space, with diagnostics on how each was read."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, cast
@@ -14,15 +14,17 @@ from cablefx.fem.data.functions import UNIFORM, Data, Profile, Signal, Sites, co
 from cablefx.fem.data.reader import DataReader
 from cablefx.fem.functional import Functional
 from cablefx.fem.space import Entities, Space
+from cablefx.fem.zones import Zone
 from cablefx.geometry.domain import Location
 from cablefx.linalg.matrix import Matrix
 from cablefx.model.conditions import Electrode
 from cablefx.model.data import GivenData
 from cablefx.model.equation import Equation, Material
+from cablefx.model.roles import Role
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError, at
-from cablefx.support.parallel import from_root
+from cablefx.support.parallel import anywhere, from_root
 
 if TYPE_CHECKING:
     from cablefx.tables.protocol import Protocol
@@ -37,6 +39,7 @@ class Inputs:
     Args:
         material: The coefficients, with the resting value from which the system measures u.
         mass: M.
+        zones: The terms of the equation, in the order of the system's.
     """
 
     def __init__(
@@ -46,6 +49,7 @@ class Inputs:
         read: DataReader,
         material: Material,
         mass: Matrix,
+        zones: Sequence[Zone],
         diagnostics: Diagnostics,
     ) -> None:
         self.problem = problem
@@ -53,6 +57,7 @@ class Inputs:
         self.read = read
         self.material = material
         self._mass = mass
+        self._zones = zones
         self.rest = material.rest
         self.diagnostics = diagnostics
         self._protocols: dict[Hashable, Protocol] = {}
@@ -114,6 +119,55 @@ class Inputs:
             return unit * density(sites) * spines(sites)
 
         return quadrature.load_vectors(self.space, quadrature.for_data(self.space), [per_area])[0]
+
+    def zones(self, role: Role) -> dict[int, Array | None]:
+        """The index of each term with a role, and the labels of its cells; None stands for all."""
+        return {index: zone.labels for index, zone in enumerate(self._zones) if zone.role is role}
+
+    def memories(self, memory: str) -> dict[int | None, Array | None]:
+        """The terms through which a membrane current with some `memory` goes, with their cells.
+
+        A plain current goes through none, which is None. The Caputo form has no plain currents.
+        """
+        has_memory = memory == "membrane" or self.problem.is_caputo
+        return dict(self.zones(Role.LEAK).items()) if has_memory else {None: None}
+
+    def memory_at(self, key: str, point: Functional, memory: str) -> int | None:
+        """The term through which a current with some `memory` goes, if it enters at a `point`."""
+        memories = self.memories(memory)
+        if len(memories) == 1:
+            return next(iter(memories))
+        comm = self.space.comm
+        is_near = np.abs(point.weights) > _UNMOVED
+        around = [
+            index
+            for index, is_touched in self._nodes_of_leaks.items()
+            if not anywhere(comm, not is_touched[point.rows[is_near]].all())
+        ]
+        # A soma's node is also the root of each dendrite.
+        soma = {k for g in self.space.domain.regions if g.name == "soma" for k in g.members}
+        of_soma = [index for index in around if soma & set(np.asarray(memories[index]))]
+        if len(around) == 1 or of_soma:
+            return (of_soma or around)[0]
+        index = max(around, key=lambda index: self._zones[index].order)
+        note = f"{key} lies where regions with different kappa meet; its memory is taken to be"
+        self.diagnostics.warn([f"{note} that of kappa = {self._zones[index].order:g}"])
+        return index
+
+    @cached_property
+    def _nodes_of_leaks(self) -> dict[int, Array]:
+        """For each zone of the leak, which of this rank's unknowns lie in it or on its edge."""
+        return {index: self.nodes_in(labels) for index, labels in self.zones(Role.LEAK).items()}
+
+    def nodes_in(self, labels: Array | None) -> Array:
+        """Which of this rank's unknowns belong to a cell or a patch with some `labels`."""
+        space = self.space
+        marks = space.zeros()
+        for sites, _ in quadrature.for_data(space):
+            is_reached = (space.shape_functions(sites.reference) != 0).any(axis=0)
+            cells = sites.cells if labels is None else sites.cells[np.isin(sites.labels, labels)]
+            marks[space.cell_dofs[cells][:, is_reached]] = 1
+        return space.collect(marks) > 0
 
     def point(self, key: str, location: Location) -> Functional:
         """The shape functions' values at a location: a unit current there, or a probe."""

@@ -14,13 +14,13 @@ from cablefx.fem import quadrature
 from cablefx.fem.boundary import BoundaryPart
 from cablefx.fem.checks.coefficients import Coefficients
 from cablefx.fem.data.exact_flux import exact_flux
-from cablefx.fem.data.functions import Data, Profile, Signal, require_finite
+from cablefx.fem.data.functions import UNIFORM, Data, Profile, Signal, require_finite, restricted
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.loads.lifting import Lifting
 from cablefx.fem.loads.load import Load, VaryingLoad
 from cablefx.fem.loads.merging import Merger, PointLoad
 from cablefx.fem.space import Entities
-from cablefx.fem.terms import Term, index_of
+from cablefx.fem.terms import Term
 from cablefx.model.roles import Role
 from cablefx.support.arrays import Array
 
@@ -38,14 +38,14 @@ def all_loads(
     further_sources: Iterable[Data],
 ) -> tuple[Merger, tuple[VaryingLoad, ...]]:
     """The loads that separate, merged by waveform, and those that do not separate."""
-    leak = index_of(terms, Role.LEAK)
     every = [
-        *_stimuli(inputs, leak),
+        *_stimuli(inputs),
         *_known_values(terms, initial, lifting),
         *_source(inputs, coefficients, further_sources),
-        *_fluxes(inputs, coefficients, parts, index_of(terms, Role.DIFFUSION)),
+        *_fluxes(inputs, coefficients, parts),
     ]
     if inputs.problem.is_caputo:
+        (leak,) = inputs.zones(Role.LEAK)
         every = [_under_the_derivative(load, leak) for load in every]
     merger = Merger(inputs.space)
     for load in every:
@@ -60,13 +60,13 @@ def _under_the_derivative(load: AnyLoad, leak: int) -> AnyLoad:
     return replace(load, through=leak) if load.through is None and not is_lift else load
 
 
-def _stimuli(inputs: Inputs, leak: int) -> Loads:
+def _stimuli(inputs: Inputs) -> Loads:
     """Point currents: plain, or through the leak with the membrane's memory."""
     for index, stimulus in enumerate(inputs.problem.stimuli):
         key = f"stimulus[{index}]"
         ((signal, _),) = inputs.waveform(key, stimulus).terms
         point = inputs.point(f"{key}.at", stimulus.at)
-        through = leak if stimulus.memory == "membrane" else None
+        through = inputs.memory_at(f"{key}.at", point, stimulus.memory)
         yield PointLoad(signal, point.rows, point.weights, through)
 
 
@@ -86,35 +86,42 @@ def _source(inputs: Inputs, coefficients: Coefficients, further: Iterable[Data])
     """f, as given or manufactured, and `further` sources, such as a reaction's terms without u."""
     problem = inputs.problem
     if problem.is_manufactured:
-        from cablefx.fem.data.manufactured import manufacture  # Few cases need it.
+        from cablefx.fem.data.manufactured import interface_loads, manufacture  # Few need them.
 
-        data = manufacture(problem, inputs.space.domain, coefficients)
+        data = manufacture(inputs, coefficients)
+        yield from interface_loads(inputs, coefficients)
     else:
         data = inputs.read.data("model.source", problem.source)
     for part in (data, *further):
         yield from _integrated(inputs, part)
 
 
-def _fluxes(
-    inputs: Inputs, coefficients: Coefficients, parts: list[BoundaryPart], diffusion: int
-) -> Loads:
+def _fluxes(inputs: Inputs, coefficients: Coefficients, parts: list[BoundaryPart]) -> Loads:
     """Gradients and Robin values go through diffusion. A boundary current is plain."""
     for part in parts:
         condition = part.condition
         if condition.robin is not None:
             given = inputs.rest if condition.robin.value is None else condition.robin.value
             data = inputs.level(f"{part.key}.value", given)
-            factor = coefficients.robin[part]
-            yield from _integrated(inputs, data, part.entities, diffusion, factor)
+            yield from _through_diffusion(inputs, data, part.entities, coefficients.robin[part])
         elif condition.gradient is not None:
             if isinstance(condition.gradient, str) and condition.gradient == "exact":
                 data = exact_flux(inputs, coefficients, part)
             else:
                 data = inputs.read.data(part.key, condition.gradient)
-            yield from _integrated(inputs, data, part.entities, diffusion)
+            yield from _through_diffusion(inputs, data, part.entities, UNIFORM)
         elif condition.current is not None:
             data = inputs.read.data(part.key, condition.current)
             yield from _integrated(inputs, data, part.entities)
+
+
+def _through_diffusion(inputs: Inputs, data: Data, entities: Entities, factor: Profile) -> Loads:
+    """Each facet's load, through the diffusion of its own cell's zone."""
+    for number, (index, labels) in enumerate(inputs.zones(Role.DIFFUSION).items()):
+        for load in _integrated(inputs, data, entities, index, restricted(factor, labels)):
+            if number and isinstance(load, VaryingLoad):  # Its history needs a name of its own.
+                load = replace(load, data=replace(data, key=f"{data.key} (zone {number + 1})"))
+            yield load
 
 
 def _integrated(

@@ -44,7 +44,7 @@ class InsertedChannel:
     conductances: Array
     reversal: float
     gates: tuple[GatingVariable, ...]
-    has_memory: bool
+    through: int | None
 
 
 def _updates(gates: Sequence[GatingVariable], voltages: Array, tau: float) -> Array:
@@ -58,7 +58,7 @@ class GatedChannels(Conductance):
 
     def __init__(self, channels: Sequence[InsertedChannel]) -> None:
         self.key = channels[0].key
-        self.has_memory = channels[0].has_memory
+        self.through = channels[0].through
         self.rows = np.flatnonzero(channels[0].conductances)
         self._is_everywhere = len(self.rows) == len(channels[0].conductances)
         self._channels = channels

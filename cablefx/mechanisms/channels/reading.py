@@ -1,13 +1,13 @@
 """A neuron's ion channels, as conductances at the nodes."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 
 from cablefx.expressions.tree import Node
 from cablefx.fem import quadrature
 from cablefx.fem.checks import thin
-from cablefx.fem.data.functions import Profile, constant_value
+from cablefx.fem.data.functions import Profile, constant_value, restricted
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.space import Space
 from cablefx.mechanisms.channels.gated import GatedChannels, GatingVariable, InsertedChannel
@@ -26,15 +26,15 @@ def channels_of(inputs: Inputs) -> list[GatedChannels]:
     groups: dict[Hashable, list[InsertedChannel]] = {}
     places: dict[bytes, int] = {}
     for name, given in inputs.problem.ion_channels().items():
-        channel = _channel(inputs, f"channels.{name}", given)
-        place = places.setdefault((channel.conductances != 0).tobytes(), len(places))
-        on_all_ranks = tuple(inputs.space.comm.allgather(place))
-        groups.setdefault((on_all_ranks, channel.has_memory), []).append(channel)
+        for channel in _in_each_zone(inputs, f"channels.{name}", given):
+            place = places.setdefault((channel.conductances != 0).tobytes(), len(places))
+            on_all_ranks = tuple(inputs.space.comm.allgather(place))
+            groups.setdefault((on_all_ranks, channel.through), []).append(channel)
     return [GatedChannels(channels) for channels in groups.values()]
 
 
-def _channel(inputs: Inputs, key: str, given: Channel) -> InsertedChannel:
-    """One channel, with ∫ density × spines × shape function over the membrane, in µS."""
+def _in_each_zone(inputs: Inputs, key: str, given: Channel) -> Iterator[InsertedChannel]:
+    """A channel for each of its memories, with ∫ density × spines × shape function in µS."""
     space = inputs.space
     names = inputs.read.names
     table: dict[str, Node | float] = {**given.densities(names)}
@@ -44,8 +44,11 @@ def _channel(inputs: Inputs, key: str, given: Channel) -> InsertedChannel:
     peak = _checked_peak(space, f"{key}.conductance", density)
     inputs.diagnostics.warn(thin.profile_notes(space, f"{key}.conductance", density))
 
-    conductances = inputs.over_membrane(density, US_PER_UM2)
-    total = space.comm.allreduce(float(conductances.sum()))
+    by_memory = {
+        through: inputs.over_membrane(restricted(density, labels), US_PER_UM2)
+        for through, labels in inputs.memories(given.memory).items()
+    }
+    total = space.comm.allreduce(float(np.sum(list(by_memory.values()))))
     inputs.diagnostics.facts.append(f"{key}: {_described(given, total)}")
     if not total and (named := _regions_named(given)):
         inputs.diagnostics.warn([f"{key} lies on no membrane, so it has no effect; check {named}"])
@@ -59,8 +62,9 @@ def _channel(inputs: Inputs, key: str, given: Channel) -> InsertedChannel:
         )
         for name, gate in given.gates.items()
     )
-    has_memory = given.memory == "membrane" or inputs.problem.is_caputo
-    return InsertedChannel(key, conductances, given.reversal, gates, has_memory)
+    for number, (through, conductances) in enumerate(by_memory.items(), 1):
+        name = key if number == 1 else f"{key} (zone {number})"
+        yield InsertedChannel(name, conductances, given.reversal, gates, through)
 
 
 def _regions_named(channel: Channel) -> str | None:

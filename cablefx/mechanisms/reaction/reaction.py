@@ -48,7 +48,7 @@ class Reaction(Mechanism):
     value: Nodal
     derivative: Nodal
     mass: Matrix
-    has_memory: bool
+    through: int | None
     rows: Array
     rest: float
     at_levels: Sequence[Data]

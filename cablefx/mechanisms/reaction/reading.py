@@ -111,7 +111,7 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
     rows = np.arange(space.owned)
     for data in frozen:
         inputs.resolved(data)
-    is_caputo = inputs.problem.is_caputo
+    (through,) = inputs.memories("none")
     cells = CellIntegrals(space, at_sites, u) if jumps else None
     nodal = Continued(value, slope, u)
     mass = inputs.plain_mass
@@ -119,7 +119,7 @@ def reaction_of(inputs: Inputs) -> Iterator[Reaction]:
         nodal.value,
         nodal.slope,
         mass,
-        is_caputo,
+        through,
         rows,
         inputs.rest,
         frozen,

@@ -70,9 +70,9 @@ class EventSynapses(Conductance):
 
     state_count = 2
 
-    def __init__(self, key: str, trains: Sequence[EventTrain], *, has_memory: bool) -> None:
+    def __init__(self, key: str, trains: Sequence[EventTrain], *, through: int | None) -> None:
         self.key = key
-        self.has_memory = has_memory
+        self.through = through
         self._trains = [train for train in trains if len(train.row)]
         nodes = np.array([train.row[0] for train in self._trains], dtype=int)
         self.rows, self._sites = np.unique(nodes, return_inverse=True)
@@ -157,11 +157,11 @@ class FormulaSynapse(Conductance):
         signal: Signal,
         voltages: tuple[float, float],
         *,
-        has_memory: bool,
+        through: int | None,
     ) -> None:
         self.key = key
         self.rows = row
-        self.has_memory = has_memory
+        self.through = through
         self._reversal = reversal
         self._function = formula
         self._signal = signal

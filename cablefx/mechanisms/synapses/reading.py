@@ -29,19 +29,19 @@ def synapses_of(inputs: Inputs) -> Iterator[Mechanism]:
     if not given:
         return
     files: dict[str, Array] = {}
-    by_memory: dict[bool, dict[str, EventTrain]] = {}
+    by_memory: dict[int | None, dict[str, EventTrain]] = {}
     for index, synapse in enumerate(given):
         key = f"synapse[{index}]"
         point = inputs.point(f"{key}.at", synapse.at)
         # The mesh has a node there, whose shape function is 1 where all others are 0.
         row = point.rows[point.weights > 0.5]
-        has_memory = synapse.memory == "membrane" or inputs.problem.is_caputo
+        through = inputs.memory_at(f"{key}.at", point, synapse.memory)
         if synapse.conductance is None:
-            by_memory.setdefault(has_memory, {})[key] = _events(inputs, key, synapse, row, files)
+            by_memory.setdefault(through, {})[key] = _events(inputs, key, synapse, row, files)
         else:
-            yield _of_formula(inputs, key, synapse, row, has_memory=has_memory)
-    for has_memory, alike in by_memory.items():
-        yield EventSynapses(next(iter(alike)), list(alike.values()), has_memory=has_memory)
+            yield _of_formula(inputs, key, synapse, row, through=through)
+    for through, alike in by_memory.items():
+        yield EventSynapses(next(iter(alike)), list(alike.values()), through=through)
     inputs.diagnostics.warn(_silence_notes(by_memory.values(), inputs.read.end))
     trains = [train.times for alike in by_memory.values() for train in alike.values()]
     events = sum(int((times < inputs.read.end).sum()) for times in trains)
@@ -68,7 +68,7 @@ def _silence_notes(groups: Iterable[Mapping[str, EventTrain]], end: float) -> li
 
 
 def _of_formula(
-    inputs: Inputs, key: str, given: Synapse, row: Array, *, has_memory: bool
+    inputs: Inputs, key: str, given: Synapse, row: Array, *, through: int | None
 ) -> FormulaSynapse:
     formula = given.conductance
     assert formula is not None
@@ -88,9 +88,7 @@ def _of_formula(
         )
         function = from_expression(own_key, node, end, voltages)
         signal = Signal.of(own_key, substituted(node, number(inputs.rest + _OFF_ROUND), "v"))
-    return FormulaSynapse(
-        key, row, given.reversal, function, signal, voltages, has_memory=has_memory
-    )
+    return FormulaSynapse(key, row, given.reversal, function, signal, voltages, through=through)
 
 
 def _events(

@@ -33,7 +33,7 @@ def objection(
     weight = trial.weights.own[equation.row_of(reaction)]
     slopes = np.broadcast_to(reaction.derivative(after, t), after.shape)
     slopes = weight * np.nan_to_num(slopes, posinf=0, neginf=0)
-    relative = slopes * reaction.mass.diagonal() / equation.system.mass.diagonal()
+    relative = slopes * reaction.mass.diagonal() / equation.capacities(trial.weights.own)
     is_leap = largest(comm, relative) > _STIFF and move > _SMALL_MOVE * largest(
         comm, after - equation.system.rest
     )
@@ -69,5 +69,5 @@ def _grows_too_fast(
     # Diffusion and the leak may hold it. The fastest mode is positive, and lies where F rises.
     mode = stages.respond(system.mass @ (rising / steepest))
     growth = comm.allreduce((slopes * mode) @ (reaction.mass @ mode))
-    stored = system.mass.norm(mode) ** 2
+    stored = equation.stored(weights, mode)
     return bool(growth - (equation.energy(weights, mode) - stored) > limit * stored)

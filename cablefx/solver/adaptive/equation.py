@@ -14,7 +14,6 @@ import numpy as np
 from cablefx.assembly.system import System
 from cablefx.fem.data.functions import Signal
 from cablefx.fem.loads.load import VaryingLoad
-from cablefx.fem.terms import index_of
 from cablefx.linalg.matrix import Matrix, combine
 from cablefx.mechanisms.interface import Mechanism
 from cablefx.mechanisms.reaction.reaction import Reaction
@@ -58,7 +57,10 @@ class IntegratedEquation:
         # Each order's factor on each of the pencil's matrices.
         self._mix = np.equal.outer(self.orders, system.orders) @ self._pencil.mix.T
         self._matrices = [matrix.for_products() for matrix in self._pencil.matrices]
-        self._rows_of = {id(m): self._row_with(m.has_memory) for m in system.mechanisms}
+        self._storage = [term for term in system.terms if term.role is Role.STORAGE]
+        self._storage_rows = self.orders.searchsorted([term.order for term in self._storage])
+        self._storage_diagonals = np.array([term.diagonal() for term in self._storage])
+        self._rows_of = {id(m): self._row(m.through) for m in system.mechanisms}
         self._of_loads = np.array([self._row(load.through) for load in system.loads], dtype=int)
         self._vectors = self._load_vectors()
         self._moving = [(load, load.at(0.0)) for load in system.varying if load.is_lift]
@@ -79,8 +81,15 @@ class IntegratedEquation:
         """The index of the order under which a mechanism's current stands."""
         return self._rows_of[id(mechanism)]
 
-    def _row_with(self, has_memory: bool) -> int:
-        return self._row(index_of(self.system.terms, Role.LEAK) if has_memory else None)
+    def capacities(self, weights: Array) -> Array:
+        """The diagonal of the storing terms in a stage's matrix. With one alone, that is M's."""
+        result: Array = weights[self._storage_rows] @ self._storage_diagonals
+        return result
+
+    def stored(self, weights: Array, v: Array) -> float:
+        """The part of `energy` that the storing terms give."""
+        pairs = zip(weights[self._storage_rows], self._storage, strict=True)
+        return float(self.system.space.comm.allreduce(sum(w * v @ (term @ v) for w, term in pairs)))
 
     def instants(self, times: Array) -> Iterator[Instant]:
         """The data at each of some times, which are evaluated as they are asked for."""

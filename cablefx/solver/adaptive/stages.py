@@ -59,8 +59,6 @@ class StageSolver:
         self._patience = _SOLVES_PER_FACTORISATION[system.space.domain.dim]
         diagonal = system.mass.diagonal()
         self._shares = np.sqrt(diagonal / self._comm.allreduce(diagonal.sum()))
-        self._of_residuals = self._shares / diagonal
-        self._of_residuals[self._fixed] = 0
         # Those since the last accepted step; infinite once only the damped method has served.
         self._failures = 0.0
         self._kept: list[_Linearisation] = []  # The most recently used comes last.
@@ -155,6 +153,8 @@ class StageSolver:
     ) -> tuple[Array, Array] | None:
         """Iterate on the latest Jacobian. None if that converges slowly or not at all."""
         residual = past + weights @ self._equation.integrands(instant, w)
+        of_residuals = self._shares / self._equation.capacities(weights)
+        of_residuals[self._fixed] = 0
         previous = math.inf
         for iteration in range(_MOST_ITERATIONS):
             try:
@@ -167,8 +167,8 @@ class StageSolver:
             w = w + correction
             g = self._equation.integrands(instant, w)
             residual = past + weights @ g
-            # M alone bounds the next correction, since diffusion only makes it smaller.
-            bound = self._norm(residual * self._of_residuals)
+            # Storage alone bounds the next correction, since diffusion only makes it smaller.
+            bound = self._norm(residual * of_residuals)
             if bound <= accuracy:
                 return w, g
             size = self._mean(correction)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from cablefx.assembly.system import System
 from cablefx.fem.discretisation import matrix_bytes
 from cablefx.linalg.choice import solver_bytes
-from cablefx.model.roles import Role
 from cablefx.model.scheme import EngineName
 from cablefx.solver.engines.independence import independent_loads
 from cablefx.solver.stepping.timeline import Timeline, timeline_bytes
@@ -34,6 +33,8 @@ _REACTION_MATRICES = 4
 _PROCESS_BYTES = 2e8
 # The mesh, its maps and a few working vectors, for each unknown.
 _BYTES_PER_UNKNOWN = 300
+# A basis is measured by the matrix of d/dt, which must therefore be a multiple of M.
+_UNEVEN = "the highest Caputo derivative differs from place to place"
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,9 @@ def require_reducible(system: System) -> None:
     elif system.mechanisms:
         need = f"a linear problem, and {system.mechanisms[0].key} depends on the solution"
     elif not system.is_symmetric:
-        need = "symmetric matrices, and one of this problem's is not"
+        need = "symmetric matrices, and that of model.drift is not"
+    elif system.terms[0].matrix is not system.mass:
+        need = f"one highest Caputo derivative for the whole mesh, and here {_UNEVEN}"
     else:
         return
     raise InputError(f'solver.engine: "reduced" needs {need}. Use "auto" or "compressed".')
@@ -81,7 +84,9 @@ def needs_stepping(system: System) -> str | None:
     if system.mechanisms:
         return f"{system.mechanisms[0].key} depends on the solution"
     if not system.is_symmetric:
-        return "a matrix is not symmetric"
+        return "model.drift makes a matrix that is not symmetric"
+    if system.terms[0].matrix is not system.mass:
+        return _UNEVEN
     return f"{system.varying[0].key} does not separate" if system.varying else None
 
 
@@ -121,8 +126,8 @@ def plan_for(system: System, timeline: Timeline, engine: EngineName, reason: str
         "compressed": _COMPRESSED_VECTORS,
         "reduced": TYPICAL_BASIS,
     }[engine]
-    if system.mechanisms:  # A second history, and the states.
-        vectors *= 1 + (system.order_of(Role.LEAK) < 1)
+    if system.mechanisms:  # Further histories, and the states.
+        vectors *= 1 + len(system.memories)
         vectors += _NUMBERS_PER_STATE * system.state_count
     solves = TYPICAL_BASIS if engine == "reduced" else steps
     copies = (_matrix_count(system) - 1) * (engine == "compressed")

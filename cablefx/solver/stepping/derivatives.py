@@ -43,8 +43,8 @@ class Derivatives:
         starting_weights: Array,
     ) -> "Derivatives":
         """Scale the formulas. `starting_weights` are unscaled, as (term, step, j - 1)."""
-        fractional = [(reference_time / grid.tau) ** formula.alpha for formula in formulas[1:]]
-        scales = np.array([1 / grid.tau, *fractional])
+        units = np.array([reference_time if formula.alpha < 1 else 1.0 for formula in formulas])
+        scales = (units / grid.tau) ** [formula.alpha for formula in formulas]
         kernels = Kernels(formulas, np.diag(scales), scales[:, None, None] * starting_weights)
         return Derivatives(formulas, scales, kernels)
 

@@ -1,8 +1,8 @@
 """The solve of a step whose loads depend on u.
 
 Such a load N(u) is taken at the step itself. With memory it goes through the leak's derivative, and
-has a history of its own. Its value at t = 0 is a constant load: the averaged start takes half of
-that at step 0, and the others differentiate it exactly.
+has a history of its own for each zone of κ. Its value at t = 0 is a constant load: the averaged
+start takes half of that at step 0, and the others differentiate it exactly.
 """
 
 from functools import partial
@@ -10,17 +10,16 @@ from functools import partial
 import numpy as np
 
 from cablefx.assembly.system import System
-from cablefx.fem.terms import index_of
 from cablefx.linalg.matrix import Matrix
 from cablefx.mechanisms.interface import Step
-from cablefx.mechanisms.membrane import ActiveMembrane
+from cablefx.mechanisms.membrane import ActiveMembrane, kind_of
 from cablefx.model.roles import Role
 from cablefx.solver.engines.full_space import FullSpace
 from cablefx.solver.known import KnownPart
 from cablefx.solver.nonlinear.newton import Newton, StepEquation, StepTooLongError
 from cablefx.solver.nonlinear.opening import open_with_reaction
 from cablefx.solver.nonlinear.overshoot import require_no_overshoot
-from cablefx.solver.stepping.history import History, HistoryShape
+from cablefx.solver.stepping.history import HistoryShape
 from cablefx.solver.stepping.retention import Retention
 from cablefx.solver.stepping.timeline import Timeline
 from cablefx.support.arrays import Array
@@ -64,30 +63,33 @@ class LocalSteps:
         self.load = np.zeros((1, system.space.owned))
 
         # The factor on each kind of load at its own step: plain, and perhaps with memory.
-        self._factors = np.ones(1)
-        self._history: History | None = None
-        self._leak = index_of(system.terms, Role.LEAK)
-        if system.terms[self._leak].order < 1 and any(m.has_memory for m in system.mechanisms):
-            self._factors = np.array([1, retention.kernels.leading[self._leak]])
-            rows = np.arange(system.space.owned)
-            shape = HistoryShape("history of local loads", len(rows), rows)
-            self._history = retention.history(shape, np.eye(len(system.terms))[[self._leak]])
+        self._memories = memories = system.memories
+        self._factors = np.append(1.0, retention.kernels.leading[memories])
+        rows = np.arange(system.space.owned)
+        self._histories = [
+            retention.history(
+                HistoryShape(f"history of local loads{f' {k}' if k else ''}", len(rows), rows),
+                np.eye(len(system.terms))[[term]],
+            )
+            for k, term in enumerate(memories)
+        ]
 
         self._membrane = None
         if others := [mechanism for mechanism in system.mechanisms if mechanism is not reaction]:
             if timeline.start.samples_data:
                 raise InputError(f'time.start: {others[0].key} needs "averaged". Set that.')
             self._membrane = ActiveMembrane(
-                system.space.comm, others, system.settled, timeline.grid, len(self._factors), first
+                system.space.comm, others, system.settled, timeline.grid, memories, first
             )
             self._diagonal = space.solver.matrix.diagonal()
         self._newton = None
-        self._reaction_kind = -1 if reaction and reaction.has_memory else 0
+        self._reaction_kind = kind_of(reaction, memories) if reaction else 0
         if reaction:
             factor = float(self._factors[self._reaction_kind])
             self._newton = Newton(reaction, factor, space.solver, system.fixed, self._accuracy)
-            per_capacity = reaction.mass.diagonal() / system.mass.diagonal()
-            self._reach = factor * timeline.grid.tau * per_capacity
+            # The capacity that a step sees: M, where d/dt is the only term that stores.
+            capacity = system.diagonals(1 / timeline.grid.tau)[Role.STORAGE]
+            self._reach = factor * reaction.mass.diagonal() / capacity
             self._reach[system.fixed] = 0
         # A failure loses its batch, and a reaction may fail.
         fitting = min(_NUMBERS_PER_BATCH // system.space.size, _LONGEST_BATCH)
@@ -95,7 +97,7 @@ class LocalSteps:
 
         # What a start that samples takes out of the loads with memory, and differentiates exactly.
         self._constant = np.zeros((len(self._factors), system.space.owned))
-        if timeline.start.samples_data and self._history:
+        if timeline.start.samples_data and memories:
             self._constant = self._loads(self._initial, 0.0, None)
 
     def _known_at(self, step: int) -> Array:
@@ -137,7 +139,7 @@ class LocalSteps:
 
         diagonal = None
         if membrane is not None:
-            diagonal, drive = membrane[:, 0] if self._history is None else self._factors @ membrane
+            diagonal, drive = self._factors @ membrane if self._histories else membrane[:, 0]
             rhs += drive - diagonal * known
         implied = None
         if self._newton and self._reaction:
@@ -151,7 +153,7 @@ class LocalSteps:
                     raise RunError(f"{cause}.") from None
                 raise
             require_no_overshoot(self._reaction, self._recent, known + w, t, self._reach)
-            if self._history and self._reaction_kind:
+            if self._reaction_kind:
                 implied = self._newton.implied_load(equation, w)
         else:
             self._space.solver.matrix.set_diagonal(self._diagonal + diagonal)
@@ -159,12 +161,12 @@ class LocalSteps:
 
         u = known + w
         self._recent = [before_last, last, u]
-        if self._history or self._system.clamps:
+        if self._histories or self._system.clamps:
             by_kind = self._loads(u, t, membrane, implied)
             if self._system.clamps:
                 self.load = (self._factors @ by_kind + from_before)[None]
-            if self._history:
-                self._history.push(by_kind[1:] - taken_out[1:])
+            for kind, history in enumerate(self._histories, 1):
+                history.push((by_kind[kind] - taken_out[kind])[None])
         return w[None]
 
     def final_notes(self) -> list[str]:
@@ -189,12 +191,11 @@ class LocalSteps:
 
     def _from_before(self, step: int, taken_out: Array) -> Array | float:
         """All that the local loads add to F^n, but for `factors` @ N(u^n)."""
-        is_sampled = self._timeline.start.samples_data
         total: Array | float = 0.0
-        if self._history:
-            total = self._history.past(1)[0, 0]
-        if self._history and is_sampled:
-            of_constant = self._timeline.derivatives.of_constant(self._leak, np.array(step))
+        for history in self._histories:
+            total = total + history.past(1)[0, 0]
+        if self._memories and self._timeline.start.samples_data:  # Only a reaction allows that.
+            of_constant = self._timeline.derivatives.of_constant(self._memories[0], np.array(step))
             return total + (of_constant - self._factors[1]) * taken_out[1]
         return total if step else total - self._factors @ taken_out
 
@@ -207,9 +208,9 @@ class LocalSteps:
         known = np.reshape([self._known_at(step) for step in steps.tolist()], loads[1:].shape)
         weights = np.eye(len(steps))
         from_constant = np.zeros_like(known)
-        if self._history:
-            (weights,) = self._history.kernels.coupling()
-            of_constant = self._timeline.derivatives.of_constant(self._leak, steps)
+        if self._memories:
+            (weights,) = self._histories[0].kernels.coupling()
+            of_constant = self._timeline.derivatives.of_constant(self._memories[0], steps)
             from_constant = np.outer(of_constant - weights.sum(axis=1), self._constant[1])
 
         def solve(matrix: Matrix, own: Array, rhs: Array) -> Array:
@@ -232,22 +233,19 @@ class LocalSteps:
             row[:] = self._loads(u, t, None)[self._reaction_kind]
         self.load = np.zeros_like(loads)
         self.load[1:] = weights @ values[1:] + from_constant
-        if self._history:
+        if self._memories:
             values[1:] -= self._constant[1]
-            self._history.push(values)
+            self._histories[0].push(values)
         return w
 
     @property
     def held(self) -> int:
         """How many vectors a checkpoint takes from here."""
-        return (
-            len(self._recent)
-            + self._system.state_count
-            + (self._history.held if self._history else 0)
-        )
+        of_histories = sum(history.held for history in self._histories)
+        return len(self._recent) + self._system.state_count + of_histories
 
     def _stateful(self) -> list[Stateful]:
-        return [part for part in (self._history, self._membrane) if part is not None]
+        return [*self._histories, *([self._membrane] if self._membrane else [])]
 
     def save(self) -> Stored:
         """The latest solutions, the history and the mechanisms' states, for a checkpoint."""

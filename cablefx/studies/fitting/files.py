@@ -79,7 +79,7 @@ def _draw(fit: Fit, path: Path) -> None:
         amount = f"{report.shown(estimate)} {report.unit_of(key)}".rstrip()
         remark = report.remark_on(estimate)
         values.append((name, f"{amount} ({remark})" if remark else amount))
-    if fit.reference_time and fit.case.problem.orders != (1, 1):
+    if fit.reference_time and not fit.case.problem.is_classical:
         values.append(("reference time", f"{fit.reference_time:.4g} ms"))
     headline = (fit.conclusion or "").partition(":")[0]
     fits.picture(path, matches, values, headline)

@@ -56,7 +56,8 @@ def with_flaws(
 ) -> DiscreteCase:
     """Assemble a target's case with the flaws in `values`. A missing one has its guess."""
     shunt, leak, spines = (values.get(flaw.key, flaw.guess) for flaw in IN_THE_CELL)
-    return assembled(_with_shunt(target, case, shunt), space, partial(_graded, leak, spines))
+    graded = partial(_graded, leak, spines)
+    return assembled(_with_shunt(target, case, shunt), space, graded, merges_zones=False)
 
 
 def _with_shunt(target: Target, case: Case, conductance: float) -> Case:

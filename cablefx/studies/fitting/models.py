@@ -80,7 +80,7 @@ class Reassembled(Model):
         target = self.target
         if target.shunt is None:
             case = changed(target.case, values)
-            return _as_recorded(assembled(case, self.space_for(case)), target)
+            return _as_recorded(assembled(case, self.space_for(case), merges_zones=False), target)
         flaws = {flaw.key for flaw in IN_THE_CELL}
         case = changed(target.case, {key: values[key] for key in values if key not in flaws})
         return _as_recorded(with_flaws(target, case, self.space_for(case), values), target)

@@ -93,7 +93,7 @@ def _circumstances(fit: Fit) -> list[str]:
     sentences = [f"It took {fit.seconds:.1f} s, with {fit.evaluations:,} evaluations {way}."]
     if fit.check is not None:
         sentences.append(f"An ordinary run differs from the fit by an rms of {fit.check:.2g}.")
-    if fit.reference_time and fit.case.problem.orders != (1, 1):
+    if fit.reference_time and not fit.case.problem.is_classical:
         sentences.append(f"The values hold for a reference time of {fit.reference_time:.6g} ms.")
     return sentences
 

@@ -13,6 +13,7 @@ import numpy as np
 from cablefx.case.changes import changed
 from cablefx.case.keys import canonical
 from cablefx.model.case import Case, check_column_names
+from cablefx.model.orders import values_of
 from cablefx.support.errors import InputError, at, excerpt
 
 # All are held in memory and checked on every rank, and each leaves two files.
@@ -50,7 +51,7 @@ class Combination:
 
         The costliest keys come first.
         """
-        keys = sorted((key for key in self.places if key not in _ORDERS), key=_cheapness)
+        keys = sorted((key for key in self.places if not key.startswith(_ORDERS)), key=_cheapness)
         return tuple(self.places[key] for key in keys)
 
     @property
@@ -89,7 +90,11 @@ def combinations(case: Case, vary: object, checking: Checking) -> list[Combinati
 
 def in_working_order(runs: Iterable[Combination]) -> list[Combination]:
     """Sort runs by family, the highest orders first: their basis serves the widest frequencies."""
-    return sorted(runs, key=lambda run: (run.family, [-a for a in run.case.problem.orders]))
+
+    def rank(run: Combination) -> tuple[tuple[int, ...], list[float]]:
+        return run.family, [-a for order in run.case.problem.orders for a in values_of(order)]
+
+    return sorted(runs, key=rank)
 
 
 def shown(value: object) -> str:

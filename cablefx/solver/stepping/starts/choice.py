@@ -36,7 +36,7 @@ def choose_start(
 
 def _reaction_notes(problem: Equation, system: System) -> list[str]:
     """The trial of a start knows only linear loads."""
-    is_derived = system.reaction and problem.is_caputo and problem.gamma < 1
+    is_derived = system.reaction and problem.is_caputo and not problem.is_classical
     if not is_derived or problem.is_manufactured:
         return []
     return [

@@ -174,7 +174,8 @@ class March:
         points = self.points.extended(
             stride.elapsed + stride.length * tableau.nodes[ends], fine.w[ends], fine.charges[ends]
         )
-        mean = measures.mean(fine.last.known + fine.w[-1] - self._equation.system.rest)
+        # The resting value goes first, or it would round a small response away.
+        mean = measures.mean(fine.last.known - self._equation.system.rest + fine.w[-1])
         if not np.isfinite(mean):
             raise StepTooLongError("the solution is not finite")
         outputs = (

@@ -1,5 +1,7 @@
 """`time.outputs`, against Mittag-Leffler functions on the exact modes of the mesh."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import refusal, solve, write
@@ -112,3 +114,28 @@ def test_bad_outputs_are_refused(time, words):
     message = refusal(MODE, time=time)
     assert words in message
     assert message.count("time.outputs") == 1
+
+
+def test_a_response_below_the_rounding_of_rest_is_followed():
+    Path("cell.swc").write_text("1 1 0 0 0 10 -1\n2 3 10 0 0 1 1\n3 3 400 0 0 1 2\n")
+    case = {
+        "model": {"gamma": 0.7, "kappa": 0.5},
+        "mesh": {"file": "cell.swc"},
+        "membrane": {"cm": 1, "rm": 2e4, "ra": 100, "rest": -65},
+        "stimulus": [{"at": "soma", "current": "t"}],
+        "probes": {"p": "soma"},
+        "time": {"end": 1, "outputs": {"first": 1e-6, "count": 7}, "tolerance": 1e-6},
+    }
+    assert_close(solve(case, solver={"engine": "direct"}), solve(case).probes["p"], 1e-6)
+
+
+def test_variable_steps_take_over_where_one_basis_cannot_span_the_decades():
+    result = solve(
+        MODE,
+        model={"gamma": 1, "initial": "x < 0.5"},
+        mesh={"cells": 400},
+        time={"end": 1000, "outputs": {"first": 1e-4, "count": 45}},
+        probes={"p": [0.9]},
+    )
+    assert result.summary["time_error_estimate"] <= 1e-8
+    np.testing.assert_allclose(result.probes["p"][result.times > 5], 0.5, rtol=0, atol=2e-8)

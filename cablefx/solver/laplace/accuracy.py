@@ -39,6 +39,7 @@ class Inverse:
     Attributes:
         of_basis, of_currents: The tables for w on the basis, and for the clamps' currents.
         estimate: The estimated error, relative as `time.tolerance` is.
+        from_basis: The part of it that the basis causes.
         notes: Warnings about probes.
     """
 
@@ -46,6 +47,7 @@ class Inverse:
     of_basis: Array
     of_currents: Array
     estimate: float
+    from_basis: float
     notes: list[str]
 
 
@@ -66,13 +68,15 @@ def invert(system: System, transfer: Transfer, outputs: Array, tolerance: float)
         aim *= _FIRST_AIM
         transfer.start_afresh()
     from_data = _DATA_GAIN * data_accuracy + max(pieces.doubt for pieces in signal_pieces)
-    estimate = worst * _BASIS_SHARE * tolerance + from_contour + from_data
+    from_basis = worst * _BASIS_SHARE * tolerance
+    estimate = from_basis + from_contour + from_data
     currents = transfer.currents(judge.of_terms, judge.samples.amplitudes, responses)
     return Inverse(
         drive,
         judge.unit * drive.inverse(responses),
         judge.unit * drive.inverse(currents, are_currents=True),
         estimate,
+        from_basis,
         judge.notes(responses, estimate),
     )
 

@@ -24,6 +24,8 @@ _NUMBERS_PER_PIECE = 24
 _USUAL_BANDS = 3
 # The features that are kept, and their working copies.
 _FEATURE_BYTES = 3e8
+# Below this tolerance, rounding stops variable steps too.
+_FINEST_BY_STEPS = 1e-10
 
 
 class TooManyVectorsError(RunError):
@@ -91,6 +93,9 @@ class Inversion(Run):
             kept.keep(system, self._transfer.space)
         else:
             self._transfer.space.close()
+        if self.grid.listed and inverse.from_basis > tolerance >= _FINEST_BY_STEPS:
+            # Early outputs bring fast modes into the basis, whose rounding then blurs the slowest.
+            raise TooManyVectorsError("one basis misses the tolerance over these outputs")
         self.discrete.diagnostics.warn(inverse.notes)
         if inverse.estimate <= tolerance:
             return inverse

@@ -48,9 +48,10 @@ def method_lines(simulation: Run) -> list[str]:
         again = "" if facts["attempts"] == 1 else f"; attempt {facts['attempts']}, with finer ones"
         return [f"method: variable steps, as {facts['time_method_reason']}{again}"]
     if "substeps" in facts:
+        unit = "of the equal steps that meet the outputs" if simulation.grid.listed else "output"
         return [
             f"method: subdivision, as {facts['time_method_reason']}; trying "
-            f"{facts['substeps']:,} steps to each output"
+            f"{facts['substeps']:,} steps to each {unit}"
         ]
     return []
 

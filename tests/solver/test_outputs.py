@@ -61,7 +61,7 @@ def test_early_outputs_keep_their_own_times():
 
 
 @WAYS
-@pytest.mark.parametrize("source", ["pulse(t, 2e-6, 5e-6)", "abs(t - 3.5e-6) < 1.5e-6"])
+@pytest.mark.parametrize("source", ["pulse(t, 2e-6, 5e-6)", "(t - 3.5e-6)^2 < 2.25e-12"])
 def test_a_brief_early_pulse_is_felt(engine, method, source):
     model = {"initial": "0", "mu": 10, "source": source}
     result = solve(MODE, model=model, solver={"engine": engine})

@@ -18,18 +18,22 @@ from cablefx.cli.main import main
 
 @contextlib.contextmanager
 def stopping_after(last):
+    from cablefx.solver.adaptive.runs import VariableSteps
     from cablefx.solver.stepping.simulation import Simulation
 
-    advance = Simulation.advance
+    def interrupting(kind):
+        advance = kind.advance
 
-    def interrupted(simulation, limit):
-        steps = advance(simulation, min(limit, last))
-        if simulation.step >= last:
-            process.received.append(signal.SIGTERM)
-        return steps
+        def interrupted(run, limit):
+            steps = advance(run, min(limit, last))
+            if run.step >= last:
+                process.received.append(signal.SIGTERM)
+            return steps
+
+        return mock.patch.object(kind, "advance", interrupted)
 
     try:
-        with mock.patch.object(Simulation, "advance", interrupted):
+        with interrupting(Simulation), interrupting(VariableSteps):
             yield
     finally:
         process.received.clear()

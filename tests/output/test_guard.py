@@ -8,7 +8,6 @@ import pytest
 from helpers import CABLE, changed, command, commands_on, probes, series, succeed, write
 
 import cablefx
-from cablefx.cli import process
 from cablefx.studies.paper import published
 
 CASE = changed(
@@ -83,7 +82,7 @@ def test_an_interrupted_sweep_leaves_the_finished_one_whole():
     succeed(*SWEEP)
     first = contents("out")
     Path("out/sweep/notes").write_text("mine")
-    with mock.patch.object(process, "received", [2]):
+    with mock.patch("cablefx.studies.sweeps.running._stopper", return_value=lambda: True):
         stopped = command(*SWEEP)
     assert (stopped.returncode, stopped.stderr.count("earlier-1")) == (75, 1)
     assert contents("out/earlier-1") == first

@@ -15,6 +15,7 @@ PARTS = (
     "reductions",
     "messages",
     "sweep",
+    "orders_by_region",
     "reaction",
     "textbook",
     "fit_coverage",

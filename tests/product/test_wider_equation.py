@@ -6,9 +6,9 @@ import mpmath
 import numpy as np
 import pytest
 from dolfinx import mesh as meshes
-from helpers import changed, commands_on, probes, refusal, solve, write
+from helpers import ROOT, changed, commands_on, probes, refusal, solve, write
 from mpi4py import MPI
-from references import invert
+from references import invert, pulse_response
 
 import cablefx
 
@@ -43,6 +43,8 @@ EXACT = {
     "drift": (DRIFT, {0.001: 0.0566063316, 0.01: 0.7300201001, 0.05: 0.9250857555}),
     "terms": (TERMS, {0.1: 0.2995201990, 1: 0.0636429580}),
 }
+# u + (∂u/∂n)/2 for u = t² (1 + y²), written so that it does not separate.
+ROBIN_VALUE = "t^2*(1 + y^2 + (y > 0.999)) + 1e-30*sin(x*t)"
 STICK = "1 1 0 0 0 8 -1\n2 4 8 0 0 1 1\n3 4 408 0 0 1 2\n"
 CELL = {
     "model": {"gamma": 0.8, "kappa": {"soma": 1, "apical": 0.6}},
@@ -267,3 +269,81 @@ def test_a_strong_drift_is_told_the_cell_size_that_would_do():
 )
 def test_what_cannot_work_is_refused_with_the_reason(case, tables, words):
     assert words in refusal(changed({"time": {"end": 1, "steps": 10}}, **case), **tables)
+
+
+@pytest.mark.parametrize("time", [{"steps": 200}, {"steps": 5, "tolerance": 1e-6}])
+@pytest.mark.parametrize("drift", [None, ["3*y", "1 - x"]])
+def test_a_sealed_domain_keeps_its_mass_across_regions(drift, time):
+    problem = cablefx.Problem(
+        **halved_square(8),
+        gamma={1: 0.9, 2: 0.4},
+        mu=0,
+        drift=drift,
+        initial="2*x",
+        boundary={"rest": {"current": 0}},
+        probes={"p": [0.25, 0.5]},
+        integrals={"mass": 1},
+    )
+    traces = cablefx.solve(problem, cablefx.Scheme(1, **time)).probes
+    assert traces["mass"] == pytest.approx(1, abs=1e-10)
+    assert np.ptp(traces["p"]) > 0.05
+
+
+def test_boundary_data_go_through_the_diffusion_of_their_own_region():
+    """The solution is manufactured, and the top and the bottom each cross both regions."""
+    problem = cablefx.Problem(
+        **halved_square(4),
+        gamma={1: 0.9, 2: 0.4},
+        degree=2,
+        exact="t^2*(1 + y^2)",
+        source="manufactured",
+        boundary={"rest": {"robin": {"coefficient": 2, "value": ROBIN_VALUE}}},
+    )
+    for scheme in (cablefx.Scheme(1, 2, tolerance=1e-7), cablefx.Scheme(1, 50)):
+        assert cablefx.solve(problem, scheme).errors[-1] < 1e-6
+
+
+@pytest.mark.parametrize("name", ["cell", "drift"])
+def test_a_stopped_run_resumes(name):
+    gate = {"steady": "1/(1 + exp((v + 65)/8))", "tau": 5}
+    channel = {"conductance": 1e-3, "reversal": -40, "memory": "membrane", "gates": {"q": gate}}
+    cases = {
+        "cell": changed(
+            CELL,
+            model={"kappa": {"soma": 0.9, "apical": 0.6}},
+            time={"tolerance": None},
+            channels={"h": channel},
+        ),
+        "drift": changed(
+            DRIFT,
+            model={"reaction": "u*(1 - u)"},
+            time={"end": 0.1, "steps": 40, "tolerance": 1e-5},
+        ),
+    }
+    arguments = ["run", write(cases[name]), "--output", "out"]
+    runs = [{"arguments": arguments, "stop_after": 20}, {"arguments": [*arguments, "--resume"]}]
+    assert [status for status, _ in commands_on(1, runs)] == [75, 0]
+    whole = next(iter(solve(cases[name]).probes.values()))
+    assert probes("out")[:, 1] == pytest.approx(whole, abs=1e-9)
+
+
+def test_the_demo_of_a_spiny_neuron_meets_its_transform():
+    def of_a_step(s):
+        axial = mpmath.pi * 1e2 / 150 * (20 * s) ** 0.3
+        membrane = 2 * mpmath.pi * (1e-5 * s + 5e-7 * (20 * s) ** 0.2)
+        cable = mpmath.sqrt(axial * membrane) * mpmath.tanh(400 * mpmath.sqrt(membrane / axial))
+        return 0.05 / s / (256 * mpmath.pi * (1e-5 * s + 5e-7) + cable)
+
+    result = cablefx.solve(cablefx.load(ROOT / "demos" / "spiny-neuron.toml"))
+    for step in (100, 300, 1000):
+        exact = pulse_response(of_a_step, result.times[step], 5, 25)
+        assert result.probes["soma"][step] + 65 == pytest.approx(exact, abs=1e-5)
+
+
+def test_the_centre_of_the_plume_moves_as_a_power_of_time():
+    result = cablefx.solve(cablefx.load(ROOT / "demos" / "plume.toml"))
+    assert result.summary["notes"] == []
+    assert result.summary["time_method"] == "adaptive"
+    centre = 3 * result.times**0.8 / float(mpmath.gamma(1.8))
+    assert result.probes["centre"] == pytest.approx(centre, abs=1e-4)
+    assert result.probes["mass"] == pytest.approx(1, abs=1e-8)

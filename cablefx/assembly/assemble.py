@@ -120,6 +120,7 @@ def assemble(
         exact=inputs.exact,
         mechanisms=mechanisms,
         settled=inputs.settled if mechanisms else np.zeros(0),
+        gauges=tuple(inputs.gauges),
     )
     if system.reaction and not problem.initial_charges:
         system.reaction.bounds = data_bounds(system, end)

@@ -18,6 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from cablefx.fem.data.functions import Data, Signal
+from cablefx.fem.data.gauges import Gauge
 from cablefx.fem.functional import DirectPart, Functional
 from cablefx.fem.loads.load import Contribution, Load, VaryingLoad
 from cablefx.fem.space import Space
@@ -45,13 +46,14 @@ class System:
         initial: U⁰, less `rest`.
         lifts: The change of the given values since t = 0, where that separates. These are signals
             times values of u, not right-hand sides.
-        traces: What the run reports, by name: the `readings`, and then the `clamps`' currents.
+        traces: What the run reports, by name: the `readings` and `gauges`, then the `clamps`.
         readings: The functionals of u that give the probes and their like, by name.
         direct: What adds to the readings beside their functionals.
         clamps: The one unknown of each ideal clamp, by name. It is listed on the rank that owns it.
         exact: The solution less `rest`, if it is known.
         mechanisms: The currents that depend on u.
         settled: If there are any, u before a clamp, a boundary value or a point charge acts.
+        gauges: The probes of their states and currents.
     """
 
     space: Space
@@ -72,6 +74,7 @@ class System:
     exact: Data | None
     mechanisms: tuple[Mechanism, ...]
     settled: Array
+    gauges: tuple[Gauge, ...] = ()
 
     @property
     def reaction(self) -> Reaction | None:

@@ -5,15 +5,19 @@ inward, as a stimulus is. It is integrated over the membrane, so it is in nA at 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cablefx.fem.data.functions import Data
+from cablefx.fem.data.gauges import Gauge
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.support.arrays import Array
 from cablefx.support.state import Saved, Stored, Vectors
+
+# From u on all of this rank's unknowns, and t, to this rank's share of a gauge's value.
+type Reader = Callable[[Array, float], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +96,10 @@ class Mechanism(ABC):
         u = step.predicted[self.rows]
         conductance = -self.slope(u, step.t)
         return conductance, self.current(u, step.t) + conductance * u
+
+    def reader(self, gauge: Gauge) -> Reader | None:
+        """What reads a `gauge` after each step of this run; None if it is of another mechanism."""
+        return None
 
     def frozen(self) -> Sequence[Data]:
         """The current as data in space and time, at typical values of u. Steps must resolve it."""

@@ -86,6 +86,21 @@ def _densities(value: object) -> float | str | dict[str, float | str]:
     return by_region(value, _density)
 
 
+def voltages_by_region(value: object, limit: float = FARTHEST) -> float | dict[str, float]:
+    """Validate a voltage within ±`limit` mV, or a table of those by region."""
+
+    def voltage(entry: object) -> float:
+        if abs(given := constant(entry)) > limit:
+            raise InputError(
+                f"{given:g} is out of range. Give a number in [{-limit:g}, {limit:g}]."
+            )
+        return given
+
+    if isinstance(value, Mapping) and not value:
+        raise InputError("the table names no region. Give one, as in { default = -65 }.")
+    return by_region(value, voltage)
+
+
 def named_tables(given: object) -> object:
     """Validate a table of channels or gates, whose names must be fit to stand in a message."""
     tables = by_name(given)
@@ -111,13 +126,13 @@ class Channel(CaseTable):
     Attributes:
         conductance: S/cm²: a number, an expression, or a table of those by region. A region that
             a table leaves out has none.
-        reversal: mV.
+        reversal: mV, or a table by region that covers the regions with a conductance.
         memory: "membrane" puts the current under the leak's derivative D^(1-κ).
         gates: By name. Without any, the channel is a leak.
     """
 
     conductance: Annotated[float | str | Mapping[str, float | str], Check(_densities)]
-    reversal: Reversal
+    reversal: Annotated[float | Mapping[str, float], Check(voltages_by_region)]
     memory: Memory = "membrane"
     gates: Annotated[dict[str, Gate], BeforeValidator(named_tables)] = field(
         default_factory=FrozenDict

@@ -15,19 +15,20 @@ from cablefx.expressions.parse import parse
 from cablefx.expressions.separate import power_terms
 from cablefx.expressions.tree import Node, number
 from cablefx.fractional import starting
-from cablefx.geometry.domain import Domain
+from cablefx.geometry.domain import Domain, Location
 from cablefx.model.channels import Channel
 from cablefx.model.charges import Initial, PointCharge
 from cablefx.model.conditions import Clamp, Condition, Stimulus
 from cablefx.model.data import AnyData, AnyProfile, GivenProfile, Source
 from cablefx.model.kinetics import USUAL_VOLTAGES
 from cablefx.model.orders import CaputoTerm, GivenOrder, Order, order_text, values_of
+from cablefx.model.probes import Observable, Probe, StateProbe, observed_by
 from cablefx.model.reaction import AnyReaction
 from cablefx.model.roles import Role
 from cablefx.model.synapses import Synapse
 from cablefx.model.tensors import GivenDiffusivity
 from cablefx.model.validation import CaseTable, FrozenDict, validated, with_names
-from cablefx.model.values import AnyCase, Check, Point, Whole, by_name, constant, is_number
+from cablefx.model.values import AnyCase, Check, Whole, by_name, constant, is_number
 from cablefx.support.errors import InputError, at, excerpt
 from cablefx.support.parallel import Comm
 
@@ -169,7 +170,7 @@ class Equation(CaseTable):
     )
     stimuli: Annotated[tuple[Stimulus, ...], BeforeValidator(one_or_more)] = ()
     # In memory a probe may have any name. `check_column_names` is for those that go into files.
-    probes: dict[Annotated[str, Check(lambda name: name)], Point] = field(
+    probes: dict[Annotated[str, Check(lambda name: name)], Probe] = field(
         default_factory=FrozenDict
     )
     integrals: dict[Annotated[str, Check(lambda name: name)], AnyProfile] = field(
@@ -198,6 +199,7 @@ class Equation(CaseTable):
         if self.is_manufactured:
             with at("model.source"):
                 self._check_manufacture()
+        self.observed()
 
     def _check_manufacture(self) -> None:
         if not isinstance(self.exact, float | str):
@@ -314,6 +316,18 @@ class Equation(CaseTable):
         """The problem's synapses, which only a neuron has."""
         return ()
 
+    def observables(self) -> Iterable[Observable]:
+        """All that a probe can be `of`, which only a neuron has."""
+        return ()
+
+    def observed(self) -> dict[str, Observable]:
+        """What each probe of a state, a concentration or a current reports, by its name."""
+        return observed_by(self.probes, self.observables())
+
+    def voltage_probes(self) -> dict[str, Location]:
+        """The location of each probe of u itself, by its name."""
+        return {name: at for name, at in self.probes.items() if not isinstance(at, StateProbe)}
+
     @property
     def is_active(self) -> bool:
         """Whether the problem has ion channels or synapses."""
@@ -321,7 +335,9 @@ class Equation(CaseTable):
 
     def voltage_range(self) -> tuple[float, float]:
         """The range in mV on which gates and synapses are checked. It spans all reversals."""
-        reversals = [channel.reversal for channel in self.ion_channels().values()]
+        reversals = [
+            e for channel in self.ion_channels().values() for e in values_of(channel.reversal)
+        ]
         reversals += [synapse.reversal for synapse in self.all_synapses()]
         return min((*USUAL_VOLTAGES, *reversals)), max((*USUAL_VOLTAGES, *reversals))
 

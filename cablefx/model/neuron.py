@@ -1,6 +1,6 @@
 """A reconstructed cell with its membrane, in µm, ms, mV and nA."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import KW_ONLY, field
 from pathlib import Path
 from typing import Annotated, ClassVar
@@ -21,6 +21,7 @@ from cablefx.model.equation import Equation, Material, Units, one_or_more
 from cablefx.model.membrane import Membrane, by_type, jumps_of
 from cablefx.model.meshes import digest
 from cablefx.model.passive import PER_RESTING_CONSTANT, longest_elements
+from cablefx.model.probes import Observable, of_channels, of_synapses
 from cablefx.model.synapses import Synapse
 from cablefx.model.validation import FrozenDict, validated
 from cablefx.model.values import Check, File, Length, Positive, Ranks
@@ -70,7 +71,7 @@ class Neuron(Equation):
             gate has a "power", and "alpha" and "beta", or "steady" and "tau", as expressions in v.
         synapses: Each {"at": location, "reversal": mV}, with "times", "weight", "rise" and
             "decay"; or with a "conductance" in µS, as an expression or a function of t and v.
-        probes: Locations by name.
+        probes: By name, each a location, or {"at": location, "of": a name such as "na.m"}.
         integrals: Weights by name. Each trace is ∫ weight × voltage over the membrane.
         scale: µm per unit of the file. By default its header decides, or else it is 1.
         max_length: Of an element, in µm. By default it follows the length constant.
@@ -144,6 +145,11 @@ class Neuron(Equation):
     def all_synapses(self) -> tuple[Synapse, ...]:
         """The neuron's synapses, whether they follow events or a formula."""
         return self.synapses
+
+    def observables(self) -> Iterator[Observable]:
+        """The states and currents of the neuron's channels and synapses."""
+        yield from of_channels(self.channels)
+        yield from of_synapses(self.synapses)
 
     def _jumps(self) -> tuple[float, ...]:
         """The distances at which a property of the membrane, a density or a weight may jump."""

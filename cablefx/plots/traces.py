@@ -88,7 +88,7 @@ def _panels(trace: Trace, curves: list[Curve]) -> list[Panel]:
     panels = [
         Panel(with_unit(f"${trace.symbol}$", trace.unit), curves, limits=_level(trace, curves))
     ]
-    if trace.quantity == "current" and (limits := _range_without_spikes(curves)):
+    if trace.key == "clamp" and (limits := _range_without_spikes(curves)):
         label = with_unit(f"${trace.symbol}$, spikes cut off", trace.unit)
         panels.append(Panel(label, curves, limits=limits))
     return panels

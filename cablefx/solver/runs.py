@@ -70,8 +70,8 @@ def start(discrete: DiscreteCase, saved: Saved | None = None, kept: KeptBases | 
 
 
 def has_states(system: System) -> bool:
-    """Whether a mechanism has states of its own, which variable steps cannot follow."""
-    return any(mechanism.state_count for mechanism in system.mechanisms)
+    """Whether a mechanism has states or gauges, which variable steps cannot follow."""
+    return bool(system.gauges) or any(mechanism.state_count for mechanism in system.mechanisms)
 
 
 def completed(run: Run) -> Run:

@@ -104,7 +104,7 @@ def _checked(given: ArrayLike) -> Array:
 def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options) -> Impedance:
     if not problem.stimuli:
         raise InputError("stimulus: the current enters at the first one. Add a [[stimulus]].")
-    if not problem.probes:
+    if not problem.voltage_probes():
         raise InputError("probes: there is nowhere to measure. Add one under [probes].")
     diagnostics = Diagnostics()
     system, load = _system_and_load(problem, end, diagnostics)
@@ -161,7 +161,7 @@ def _system_and_load(
     silent = tuple(Stimulus(at=stimulus.at, current=0.0) for stimulus in problem.stimuli)
     space = reuse.space_of(problem)
     parts = assemble(replace(problem, stimuli=silent), space, end, diagnostics)
-    probes = {name: parts.system.readings[name] for name in problem.probes}
+    probes = {name: parts.system.readings[name] for name in problem.voltage_probes()}
     system = replace(parts.system, readings=probes)
     if system.mechanisms:
         raise InputError(

@@ -6,10 +6,10 @@ from cablefx.model.case import clamp_names
 from cablefx.model.equation import Equation
 from cablefx.support.errors import InputError
 from cablefx.traces.integrals import integrals_of
-from cablefx.traces.reading import Reading, probes_of
+from cablefx.traces.reading import probes_of
 from cablefx.traces.trace import Trace, of_clamp
 
-READINGS: tuple[Callable[[Equation], Iterable[Reading]], ...] = (probes_of, integrals_of)
+READINGS: tuple[Callable[[Equation], Iterable[Trace]], ...] = (probes_of, integrals_of)
 
 
 def traces_of(problem: Equation) -> dict[str, Trace]:

@@ -7,6 +7,7 @@ from functools import partial
 from cablefx.fem.data.inputs import Inputs
 from cablefx.fem.functional import Functional
 from cablefx.model.equation import Equation
+from cablefx.model.probes import StateProbe
 from cablefx.traces.trace import Trace, of_probe
 
 
@@ -17,9 +18,15 @@ class Reading(Trace):
     functional: Callable[[Inputs], Functional]
 
 
-def probes_of(problem: Equation) -> Iterator[Reading]:
-    """u at each of the problem's probes."""
+def probes_of(problem: Equation) -> Iterator[Trace]:
+    """The problem's probes in their order: readings of u, and the traces that mechanisms supply."""
+    observed = problem.observed()
     for name, location in problem.probes.items():
+        if isinstance(location, StateProbe):
+            what = observed[name]
+            key = f"probes.{name}"
+            yield Trace(name, key, what.quantity, what.symbol, what.unit, has_offset=False)
+            continue
         trace = of_probe(name, is_neuron=problem.units.are_physical)
         yield Reading(
             **vars(trace), functional=partial(Inputs.point, key=trace.key, location=location)

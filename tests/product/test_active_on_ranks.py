@@ -32,7 +32,14 @@ CELL = {
         },
     ],
     "clamp": [{"at": {"point": 200}, "voltage": "-65 + 5*t"}],
-    "probes": {"soma": "soma"},
+    "probes": {
+        "m": {"at": "soma", "of": "na.m"},
+        "soma": "soma",
+        "i": {"at": {"point": 150}, "of": "k.current"},
+        "extra": {"at": "soma", "of": "extra.current"},
+        "events": {"of": "synapse[0].current"},
+        "formula": {"of": "synapse[1].conductance"},
+    },
     "output": {"snapshots": 0},
 }
 FRONT = {

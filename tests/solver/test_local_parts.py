@@ -26,7 +26,7 @@ SOMA = {
 
 def conductances(events, grid, first=0):
     synapses = EventSynapses(
-        "synapse[0]", [EventTrain(np.zeros(1, int), 0.0, *events)], through=None
+        "synapse[0]", [EventTrain("synapse[0]", np.zeros(1, int), 0.0, *events)], through=None
     )
     synapses.start(np.zeros(1), grid, first)
     found = []

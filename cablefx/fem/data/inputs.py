@@ -11,6 +11,7 @@ from cablefx.expressions.tree import number
 from cablefx.fem import forms, quadrature
 from cablefx.fem.checks import thin
 from cablefx.fem.data.functions import UNIFORM, Data, Profile, Signal, Sites, constant_value
+from cablefx.fem.data.gauges import Gauge, gauge_at
 from cablefx.fem.data.reader import DataReader
 from cablefx.fem.functional import Functional
 from cablefx.fem.space import Entities, Space
@@ -20,6 +21,7 @@ from cablefx.linalg.matrix import Matrix
 from cablefx.model.conditions import Electrode
 from cablefx.model.data import GivenData
 from cablefx.model.equation import Equation, Material
+from cablefx.model.probes import StateProbe
 from cablefx.model.roles import Role
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
@@ -184,6 +186,24 @@ class Inputs:
         (weights,) = space.shape_functions(spot.reference[None])
         is_kept = (rows >= 0) & (rows < space.owned) & (weights != 0)
         return Functional(rows[is_kept], weights[is_kept])
+
+    @cached_property
+    def gauges(self) -> list[Gauge]:
+        """The probes of the mechanisms' states and currents, each in its place."""
+        gauges = []
+        for name, observable in self.problem.observed().items():
+            key = f"probes.{name}"
+            asked = cast(StateProbe, self.problem.probes[name]).at
+            location = observable.place or asked
+            assert location is not None
+            point = self.point(key, location)
+            if asked not in (None, location):
+                gap = self.point_vector(key, asked) - self.point_vector(key, location)
+                if anywhere(self.space.comm, (np.abs(gap) > _UNMOVED).any()):
+                    note = f"{key}: {observable.of} lies elsewhere, and is reported where it lies"
+                    self.diagnostics.warn([f"{note}; remove `at`, or check the index"])
+            gauges.append(gauge_at(self.space, name, observable.of, location, point))
+        return gauges
 
     def point_vector(self, key: str, location: Location) -> Array:
         """Return the shape functions' values at a location, as a vector of this rank's unknowns."""

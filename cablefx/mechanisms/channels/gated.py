@@ -1,12 +1,13 @@
 """Ion channels, whose gates advance exponentially at the voltage in the middle of each step."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from cablefx.fem.data.gauges import Gauge
 from cablefx.fem.data.time_grid import TimeGrid
-from cablefx.mechanisms.interface import Conductance, Step
+from cablefx.mechanisms.interface import Conductance, Reader, Step
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
 from cablefx.support.state import Saved, Stored, Vectors
@@ -31,6 +32,21 @@ class GatingVariable:
     kinetics: Callable[[Array], tuple[Array, Array]]
 
 
+@dataclass(frozen=True)
+class ChannelProbe:
+    """What a gauge needs of a channel, on the gauge's own membrane.
+
+    Attributes:
+        gate: The index of the gate that it reports, if it reports one.
+        density: The peak conductance in S/cm².
+        reversal: In mV, if it reports the current. Otherwise it reports the open conductance.
+    """
+
+    gate: int | None
+    density: float
+    reversal: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class InsertedChannel:
     """A channel on a mesh, with the outward current g Π x^power (v - `reversal`) in nA.
@@ -38,13 +54,18 @@ class InsertedChannel:
     Attributes:
         conductances: g in µS at each of this rank's unknowns: the density times the membrane that
             the node stands for.
+        reversal: In mV: one number, or one for each unknown.
+        rows: The unknowns at which its gates are followed: where it conducts, or a gauge sits.
+        probes: By the name of each gauge that reads it.
     """
 
     key: str
     conductances: Array
-    reversal: float
+    reversal: float | Array
     gates: tuple[GatingVariable, ...]
     through: int | None
+    rows: Array
+    probes: Mapping[str, ChannelProbe]
 
 
 def _updates(gates: Sequence[GatingVariable], voltages: Array, tau: float) -> Array:
@@ -59,11 +80,15 @@ class GatedChannels(Conductance):
     def __init__(self, channels: Sequence[InsertedChannel]) -> None:
         self.key = channels[0].key
         self.through = channels[0].through
-        self.rows = np.flatnonzero(channels[0].conductances)
+        self.rows = channels[0].rows
         self._is_everywhere = len(self.rows) == len(channels[0].conductances)
         self._channels = channels
         self._gates = [gate for channel in channels for gate in channel.gates]
         self._peaks = [channel.conductances[self.rows] for channel in channels]
+        self._reversals = [
+            given[self.rows] if isinstance(given := channel.reversal, np.ndarray) else given
+            for channel in channels
+        ]
         self.state_count = len(self._gates)
         if not self._gates:
             self._add_up(iter(()))
@@ -115,15 +140,41 @@ class GatedChannels(Conductance):
     def _add_up(self, states: Iterator[Array]) -> None:
         """Set the conductance and the drive from the gates' `states`."""
         self.conductance, self.drive = np.zeros((2, len(self.rows)))
-        for channel, peak in zip(self._channels, self._peaks, strict=True):
+        for channel, peak, reversal in zip(
+            self._channels, self._peaks, self._reversals, strict=True
+        ):
             conductance = peak.copy()
             for gate in channel.gates:
                 state = next(states)
                 for _ in range(gate.power):  # Far quicker than a general power.
                     conductance *= state
             self.conductance += conductance
-            conductance *= channel.reversal
+            conductance *= reversal
             self.drive += conductance
+
+    def reader(self, gauge: Gauge) -> Reader | None:
+        """Read a gate, or a channel's open conductance in S/cm² or its current in mA/cm²."""
+        first = 0
+        for channel in self._channels:
+            if probe := channel.probes.get(gauge.name):
+                break
+            first += len(channel.gates)
+        else:
+            return None
+        columns, weights = gauge.interpolator(self.rows)
+        own = slice(first, first + len(channel.gates))
+        powers = np.reshape([gate.power for gate in channel.gates], (-1, 1))
+
+        def read(u: Array, t: float) -> float:
+            gates = self.states[own, columns]
+            if probe.gate is not None:
+                return float(weights @ gates[probe.gate])
+            values = (gates**powers).prod(axis=0)
+            if probe.reversal is not None:
+                values *= u[gauge.point.rows] - probe.reversal
+            return probe.density * float(weights @ values)
+
+        return read
 
     def _datasets(self) -> Iterator[tuple[str, Array]]:
         """Each channel's gates under their name in a checkpoint, which ignores the grouping."""

@@ -5,15 +5,16 @@ added to the first step after it, which keeps second order and shows nothing ear
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cablefx.fem.data.functions import UNIFORM, Data, Signal
+from cablefx.fem.data.gauges import Gauge
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.breaks import ON_THE_GRID, step_containing
-from cablefx.mechanisms.interface import Conductance, Step
+from cablefx.mechanisms.interface import Conductance, Reader, Step
 from cablefx.mechanisms.synapses.formulas import ConductanceFormula
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
@@ -33,11 +34,13 @@ class EventTrain:
     """A synapse at which each of the ascending `times` adds exp(-t/decay) - exp(-t/rise), scaled.
 
     Attributes:
+        key: Its key in a case file.
         row: Its node's unknown, on the rank that owns it; elsewhere empty.
         weight: The peak of one event, in µS.
         times, rise, decay: In ms, with 0 ≤ `rise` ≤ `decay`.
     """
 
+    key: str
     row: Array
     reversal: float
     times: Array
@@ -60,6 +63,17 @@ def _amplitude(weight: float, decay: float, rise: float) -> float:
     """The factor on exp(-t/decay) - exp(-t/rise) that makes its peak the `weight`."""
     peak_time = math.log(decay / rise) * decay * rise / (decay - rise)
     return weight / (math.exp(-peak_time / decay) - math.exp(-peak_time / rise))
+
+
+def _reader(
+    gauge: Gauge, key: str, row: int, reversal: float, conductance: Callable[[float, float], float]
+) -> Reader | None:
+    """Read the synapse `key`, whose `conductance` in µS is a function of t and v."""
+    if gauge.of == f"{key}.conductance":
+        return lambda u, t: conductance(t, u[row])
+    if gauge.of == f"{key}.current":
+        return lambda u, t: conductance(t, u[row]) * (u[row] - reversal)
+    return None
 
 
 class EventSynapses(Conductance):
@@ -114,6 +128,17 @@ class EventSynapses(Conductance):
         each = self._conductances_at(step.number)
         self.conductance = np.bincount(self._sites, each, len(self.rows))
         self.drive = np.bincount(self._sites, each * self._reversals, len(self.rows))
+
+    def reader(self, gauge: Gauge) -> Reader | None:
+        """Read a synapse's own conductance or current, without what a step adds for its events."""
+        keys = [train.key for train in self._trains]
+        if (key := gauge.of.rpartition(".")[0]) not in keys:
+            return None
+        index = keys.index(key)
+        train = self._trains[index]
+        return _reader(
+            gauge, key, train.row[0], train.reversal, lambda t, v: self._sums[index].sum()
+        )
 
     def save(self) -> Stored:
         """Nothing, since `start` finds the sums again."""
@@ -186,6 +211,15 @@ class FormulaSynapse(Conductance):
 
     def restore(self, saved: Saved) -> None:
         """Do nothing, since each step takes the conductance anew."""
+
+    def reader(self, gauge: Gauge) -> Reader | None:
+        """Read the conductance or the current, just before any jump at the step's time."""
+        if not len(self.rows):
+            return None
+        margin = 2 * ON_THE_GRID * self._tau
+        return _reader(
+            gauge, self.key, self.rows[0], self._reversal, lambda t, v: self._checked(t - margin, v)
+        )
 
     def frozen(self) -> Sequence[Data]:
         """The conductance near the resting voltage. Steps allow for a staircase exactly."""

@@ -109,4 +109,4 @@ def _events(
         files[given.file] = events.times
     times = np.sort(files[given.file] if given.file else np.array(given.times, dtype=float))
     assert given.weight is not None and given.decay is not None
-    return EventTrain(row, given.reversal, times, given.weight, given.rise or 0.0, given.decay)
+    return EventTrain(key, row, given.reversal, times, given.weight, given.rise or 0.0, given.decay)

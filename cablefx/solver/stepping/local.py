@@ -82,6 +82,12 @@ class LocalSteps:
                 system.space.comm, others, system.settled, timeline.grid, memories, first
             )
             self._diagonal = space.solver.matrix.diagonal()
+        mechanisms = self._membrane.mechanisms if self._membrane else []
+        self._readers = [
+            [read for mechanism in mechanisms if (read := mechanism.reader(gauge))]
+            for gauge in system.gauges
+        ]
+        self._readings: list[list[float]] = []
         self._newton = None
         self._reaction_kind = kind_of(reaction, memories) if reaction else 0
         if reaction:
@@ -161,6 +167,8 @@ class LocalSteps:
 
         u = known + w
         self._recent = [before_last, last, u]
+        if self._readers:
+            self._readings.append(self._read(u if step else known, t))
         if self._histories or self._system.clamps:
             by_kind = self._loads(u, t, membrane, implied)
             if self._system.clamps:
@@ -168,6 +176,19 @@ class LocalSteps:
             for kind, history in enumerate(self._histories, 1):
                 history.push((by_kind[kind] - taken_out[kind])[None])
         return w[None]
+
+    def _read(self, u: Array, t: float) -> list[float]:
+        return [sum([read(u, t) for read in readers], 0.0) for readers in self._readers]
+
+    def read_again(self, step: int, w: Array) -> None:
+        """Read the gauges at the latest `step` anew, for the w that users see there."""
+        t = float(self._timeline.grid.times[step])
+        self._readings[-1] = self._read(self._known_at(step) + w, t)
+
+    def take_readings(self) -> Array:
+        """This rank's share of the gauges at the steps since the last call, as (step, gauge)."""
+        readings, self._readings = self._readings, []
+        return np.array(readings)
 
     def final_notes(self) -> list[str]:
         """A warning, if the reaction has made the mesh's undershoot grow by the end."""

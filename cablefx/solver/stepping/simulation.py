@@ -20,6 +20,7 @@ from cablefx.solver.stepping.stepper import Stepper
 from cablefx.solver.stepping.stepwise import StepwiseLoad
 from cablefx.solver.traces.currents import ClampCurrents
 from cablefx.solver.traces.errors import L2_ERROR, Errors
+from cablefx.solver.traces.gauges import Gauges
 from cablefx.solver.traces.readings import Readings
 from cablefx.solver.traces.spikes import coarse_spike_notes, spike_times
 from cablefx.support.arrays import Array
@@ -66,7 +67,10 @@ class Simulation(Run):
             self._observers.append(Readings(system, self.grid, step_space, self._known))
         if system.clamps:
             self._observers.append(ClampCurrents(system, self.grid, step_space, retention))
-        self.traces = {name: trace for o in self._observers for name, trace in o.traces.items()}
+        if self._local and system.gauges:
+            self._observers.append(Gauges(system, self.grid, self._local))
+        observed = {name: trace for o in self._observers for name, trace in o.traces.items()}
+        self.traces = {name: observed[name] for name in system.traces}
         self.errors = None
         if system.exact is not None:
             errors = Errors(
@@ -134,7 +138,7 @@ class Simulation(Run):
     def _spiking_traces(self) -> dict[str, Array]:
         """The probes' traces so far, in which to seek spikes. Empty without ion channels."""
         problem = self.discrete.case.problem
-        names = problem.probes if problem.ion_channels() else ()
+        names = problem.voltage_probes() if problem.ion_channels() else ()
         return {name: self.traces[name][: self.step + 1] for name in names}
 
     def _spikes(self) -> Facts:

@@ -13,6 +13,8 @@ from cablefx.support.state import Saved, Stored
 # The ratio of two gaps is 4 at second order. A larger one is chance, and a smaller one than this
 # cannot be told from no convergence.
 _RATIOS = (1.25, 4.0)
+# A current at its reversal potential is rounding alone, which stays below this in a gauge's unit.
+_GAUGE_ROUNDING = 1e-13
 
 
 class Gaps:
@@ -21,7 +23,10 @@ class Gaps:
     def __init__(self, system: System, tolerance: float, saved: Saved | None) -> None:
         self._system = system
         self._readings = ReadingScales(system, tolerance)
-        self._of_readings = slice(1, 1 + len(system.readings))
+        columns = {name: column for column, name in enumerate(system.traces, 1)}
+        self._of_readings = [columns[name] for name in system.readings]
+        self._of_gauges = [columns[gauge.name] for gauge in system.gauges]
+        self._least_gauge = _GAUGE_ROUNDING / tolerance
         ones = np.ones(system.space.owned)
         self._root_of_mass = system.mass.norm(ones)
         count = 1 + len(system.traces)
@@ -55,7 +60,10 @@ class Gaps:
 
     def _errors(self) -> tuple[Array, Array]:
         """Each quantity's relative error, as the rest of a geometric series, and its ratio."""
-        coarser, finer, scales, _ = self._table.copy()
+        coarser, finer, scales, first = self._table.copy()
+        # A state may hardly move, so its size is its first value if that exceeds its change.
+        sizes = np.maximum(scales, np.abs(first))[self._of_gauges]
+        scales[self._of_gauges] = np.maximum(sizes, self._least_gauge)
         gains = self._readings.gains
         changes = scales[self._of_readings] / gains
         scales[self._of_readings] = gains * self._readings.of(changes, self._mean_size)

@@ -67,8 +67,10 @@ class Target:
 
     @property
     def measure(self) -> tuple[str, str]:
-        """Equal for targets whose values compare. An integral's weight gives it its own unit."""
-        return self.unit, self.trace if self.trace in self.case.problem.integrals else ""
+        """Equal for targets whose values compare. An integral or a state has its own size."""
+        problem = self.case.problem
+        is_apart = self.trace in problem.integrals or self.trace in problem.observed()
+        return self.unit, self.trace if is_apart else ""
 
 
 @dataclass(frozen=True)
@@ -133,12 +135,12 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
         notes = list(series.notes)
         if cell:
             samples.check_value_unit(series, values, cell.membrane.rest)
-        if cell and quantity == "voltage" and not cell.clamps:
+        if cell and described.quantity == "voltage" and not cell.clamps:
             notes += _baseline_notes(series.values, cell.membrane.rest)
         if not cell and any(unit and unit.factor != 1 for unit in series.units):
             if described.unit:
                 raise InputError(
-                    "units are not converted for an integral. Give the times in ms, and the "
+                    f"units are not converted for {described.key}. Give the times in ms, and the "
                     f"values in {described.unit}."
                 )
             notes.append("its units are converted only for a neuron; its numbers count as they are")

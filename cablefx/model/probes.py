@@ -1,0 +1,118 @@
+"""Probes of a state, a concentration or a current, as a case gives them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated
+
+from cablefx.geometry.domain import Location
+from cablefx.model.channels import Channel
+from cablefx.model.synapses import Synapse
+from cablefx.model.validation import CaseTable, validated
+from cablefx.model.values import Check, Name, Point, location
+from cablefx.support.errors import InputError, excerpt, suggestion
+
+_VOLTAGE = ("v", "voltage")
+
+
+@validated(kw_only=True)
+class StateProbe(CaseTable):
+    """A probe of something that a mechanism computes.
+
+    Attributes:
+        at: Its location. A synapse has its own, so a probe of one needs none.
+        of: What it reports, such as "na.m", "na.current" or "synapse[0].conductance".
+    """
+
+    at: Point | None = None
+    of: Name
+
+
+def _probe(value: object) -> Location | StateProbe:
+    """Validate a probe: a location, or a table with `at` and `of`."""
+    if isinstance(value, Mapping):
+        given = {str(key).casefold(): item for key, item in value.items()}
+        if len(given) == len(value) and given.keys() & {"at", "of"}:
+            for key in given.keys() - {"at", "of"}:
+                raise InputError(
+                    f"{excerpt(key)} is no key of a probe. Write it like "
+                    '{ at = { point = 5 }, of = "na.m" }.'
+                )
+            value = StateProbe(**{"of": "v"} | given)
+    if not isinstance(value, StateProbe):
+        return location(value)
+    if value.of.casefold() not in _VOLTAGE:
+        return value
+    if value.at is None:
+        raise InputError("it has no location. Add `at`.")
+    return value.at
+
+
+Probe = Annotated[Location | StateProbe, Check(_probe)]
+
+
+@dataclass(frozen=True)
+class Observable:
+    """Something that a probe can be `of`.
+
+    Attributes:
+        quantity, symbol, unit: As in a `Trace`.
+        place: Where it is, if it exists at one point only.
+    """
+
+    of: str
+    quantity: str
+    symbol: str
+    unit: str
+    place: Location | None = None
+
+
+def current_density(of: str) -> Observable:
+    """Describe an outward current per area of true membrane, before any memory."""
+    return Observable(of, "current density", r"i_\mathrm{out}", "mA/cm²")
+
+
+def of_channels(channels: Mapping[str, Channel]) -> Iterator[Observable]:
+    """Each typed channel's gates, current and open conductance."""
+    for name, channel in channels.items():
+        for gate in channel.gates:
+            yield Observable(f"{name}.{gate}", "state", r"\mathrm{gate}", "")
+        yield current_density(f"{name}.current")
+        yield Observable(f"{name}.conductance", "conductance density", "g", "S/cm²")
+
+
+def of_synapses(synapses: Iterable[Synapse]) -> Iterator[Observable]:
+    """Each synapse's outward current and conductance."""
+    for index, synapse in enumerate(synapses):
+        key = f"synapse[{index}]"
+        yield Observable(f"{key}.current", "current", r"I_\mathrm{syn}", "nA", synapse.at)
+        yield Observable(f"{key}.conductance", "conductance", r"g_\mathrm{syn}", "µS", synapse.at)
+
+
+def observed_by(
+    probes: Mapping[str, Location | StateProbe], observables: Iterable[Observable]
+) -> dict[str, Observable]:
+    """What each `StateProbe` reports, by its name. One that is unknown or ambiguous is refused."""
+    wanted = {name: probe for name, probe in probes.items() if isinstance(probe, StateProbe)}
+    known: dict[str, list[Observable]] = {}
+    for observable in observables if wanted else ():
+        known.setdefault(observable.of, []).append(observable)
+    for name, probe in wanted.items():
+        start = f"probes.{name}.of: {excerpt(probe.of)}"
+        if not known:
+            raise InputError(f"{start} needs a neuron with channels or synapses. Remove `of`.")
+        if probe.of not in known:
+            raise InputError(
+                f"{start} is nothing that this case computes. {_hint(probe.of, known)}"
+            )
+        if len(known[probe.of]) > 1:
+            raise InputError(f"{start} has two meanings. Rename the channel or its gate.")
+        if probe.at is None and known[probe.of][0].place is None:
+            raise InputError(f'probes.{name}: it has no location. Add one, as in at = "soma".')
+    return {name: known[probe.of][0] for name, probe in wanted.items()}
+
+
+def _hint(of: str, known: Iterable[str]) -> str:
+    """List all that the named channel or synapse has, or else suggest the nearest name."""
+    owner = (of.rpartition(".")[0] or of).casefold()
+    own = [name for name in known if name.rpartition(".")[0].casefold() == owner]
+    return suggestion("", own) if own else suggestion(of, known)

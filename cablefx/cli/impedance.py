@@ -68,14 +68,26 @@ def _description(problem: Equation, found: Impedance) -> list[str]:
     lines = [f"a sinusoidal current at stimulus[0], with {memory}; given values of u are held"]
     if not is_neuron:
         lines.append("a frequency f is in cycles per unit of time: the current is sin(2 pi f t)")
+    if found.rest:
+        voltages = ", ".join(f"{v:.8g} mV at {name}" for name, v in found.rest.items())
+        lines.append(f"linearised about rest, with every stimulus off: {voltages}")
     for name, magnitude in found.magnitude.items():
         ends = (
             f"{magnitude[k]:.6g}{ohms} and {found.phase[name][k]:.2f}° "
             f"at {found.frequencies[k]:g}{hertz}"
             for k in sorted({0, len(magnitude) - 1})
         )
-        lines.append(f"{name}: {'; '.join(ends)}")
+        lines.append(f"{name}: {'; '.join(ends)}{_peak(found, name) if found.rest else ''}")
     return lines
+
+
+def _peak(found: Impedance, name: str) -> str:
+    """A resonance in words: the largest magnitude, if it lies between the ends."""
+    magnitude = np.nan_to_num(found.magnitude[name])
+    k = magnitude.argmax()
+    if magnitude[k] <= magnitude[[0, -1]].max():
+        return ""
+    return f"; a peak of {magnitude[k]:.6g} MΩ near {found.frequencies[k]:.3g} Hz"
 
 
 def _write(found: Impedance, directory: Path, *, is_neuron: bool) -> None:

@@ -13,7 +13,9 @@ import numpy as np
 from cablefx.fem.data.functions import Data
 from cablefx.fem.data.gauges import Gauge
 from cablefx.fem.data.time_grid import TimeGrid
+from cablefx.mechanisms.steady import SteadyCurrent
 from cablefx.support.arrays import Array
+from cablefx.support.errors import InputError
 from cablefx.support.state import Saved, Stored, Vectors
 
 # From u on all of this rank's unknowns, and t, to this rank's share of a gauge's value.
@@ -100,6 +102,17 @@ class Mechanism(ABC):
     def reader(self, gauge: Gauge) -> Reader | None:
         """What reads a `gauge` after each step of this run; None if it is of another mechanism."""
         return None
+
+    def at_rest(self, u: Array) -> Sequence[SteadyCurrent]:
+        """The current for each memory, with the states settled at `u`. It needs no `start`."""
+        raise InputError(
+            f"{self.key}: an impedance is linearised about rest, which is not done for this key. "
+            "Remove it, or run the case with a small sinusoidal current."
+        )
+
+    def rest_notes(self) -> Sequence[str]:
+        """Warnings of what `at_rest` assumes. They are the same on all ranks."""
+        return ()
 
     def frozen(self) -> Sequence[Data]:
         """The current as data in space and time, at typical values of u. Steps must resolve it."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from cablefx.model.equation import Equation
 from cablefx.model.roles import Role
 from cablefx.output.running import naming_the_file
 from cablefx.solver.checks.rounding import rounding_share
+from cablefx.solver.known import Functionals
 from cablefx.studies.response import UNKNOWN, FrequencyResponse, respond
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
@@ -52,12 +53,15 @@ class Impedance:
         magnitude: By probe; in MΩ on a neuron.
         phase: By probe, in degrees. A lag is negative.
         notes: Warnings.
+        rest: By probe, the resting voltage in mV about which mechanisms were linearised. It is
+            empty for a passive problem.
     """
 
     frequencies: Array
     magnitude: dict[str, Array]
     phase: dict[str, Array]
     notes: list[str]
+    rest: dict[str, float] = field(default_factory=dict)
 
 
 def impedance(problem: Case | Equation, frequencies: ArrayLike | None = None) -> Impedance:
@@ -116,7 +120,10 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
             "storage and leak; raise that frequency, or use fewer cells"
         )
         diagnostics.warn([note])
-    found = respond(system, load, omegas, petsc, diagnostics)
+    if system.mechanisms:
+        found, rest = _about_rest(system, load, omegas, diagnostics)
+    else:
+        found, rest = respond(system, load, omegas, petsc, diagnostics), {}
     magnitudes = np.where(found.errors > UNKNOWN, np.nan, np.abs(found.values))
     phases = np.degrees(found.phases)
     unit = " Hz" if problem.units.are_physical else ""
@@ -150,7 +157,25 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
         dict(zip(system.readings, magnitudes.T, strict=True)),
         dict(zip(system.readings, phases.T, strict=True)),
         list(diagnostics.warnings),
+        rest,
     )
+
+
+def _about_rest(
+    system: System, load: Load, omegas: Array, diagnostics: Diagnostics
+) -> tuple[FrequencyResponse, dict[str, float]]:
+    """The response of a system with mechanisms, and each probe's resting voltage."""
+    # SciPy's sparse solvers are slow to import.
+    from cablefx.studies.active.response import respond_at_rest
+    from cablefx.studies.active.rest import resting
+    from cablefx.studies.active.stability import require_stable
+
+    comm = system.space.comm
+    rest = resting(system, diagnostics)
+    weighted, weight = summed(comm, np.array([load.vector @ rest.u, load.vector.sum()]))
+    require_stable(rest, weighted / weight)
+    (voltages,) = Functionals(comm, list(system.readings.values()))(rest.u[None]).tolist()
+    return respond_at_rest(rest, load, omegas), dict(zip(system.readings, voltages, strict=True))
 
 
 def _system_and_load(
@@ -163,11 +188,6 @@ def _system_and_load(
     parts = assemble(replace(problem, stimuli=silent), space, end, diagnostics)
     probes = {name: parts.system.readings[name] for name in problem.voltage_probes()}
     system = replace(parts.system, readings=probes)
-    if system.mechanisms:
-        raise InputError(
-            f"{system.mechanisms[0].key}: an impedance is that of a linear, passive problem. "
-            "Remove this key, or run the case with a small sinusoidal current."
-        )
     inputs = parts.inputs
     vector = inputs.point_vector("stimulus[0].at", problem.stimuli[0].at)
     vector[system.fixed] = 0
@@ -215,7 +235,7 @@ def _mesh_error(
     """
     at_load = found.at_load[entry[0]]
     diagonals = system.diagonals(1j * omega)
-    membrane = diagonals[Role.STORAGE] + diagonals[Role.LEAK]
+    membrane = diagonals[Role.STORAGE] + diagonals[Role.LEAK] + found.admittances[side]
     space = system.space
     size = min(abs(found.values[entry]), at_load) or at_load
     is_reached = found.at_ends[side] >= size / 2

@@ -1,6 +1,6 @@
 """The transfer function from one load to the probes on the imaginary axis, with its errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from cablefx.support.parallel import summed
 # The relative error that the basis aims at, in each value.
 _AIM = 1e-8
 # Rounding on the basis leaves this share of the response at the load in every value.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 # A value that may be wrong by more than this share tells nothing, and its phase cannot be followed.
 UNKNOWN = 0.05
 # A value above rounding lags by 33 radians at most, and by 4% more at each of these steps.
@@ -38,6 +38,7 @@ class FrequencyResponse:
             turns. Errors are relative estimates.
         at_load: The magnitude where the load acts.
         at_ends: The magnitudes on this rank's unknowns, at the lowest and the highest frequency.
+        admittances: Those of the mechanisms, on the same unknowns at the same two frequencies.
     """
 
     values: Array
@@ -45,6 +46,7 @@ class FrequencyResponse:
     errors: Array
     at_load: Array
     at_ends: Array
+    admittances: Array = field(default_factory=lambda: np.zeros(2))
 
 
 def respond(
@@ -53,7 +55,7 @@ def respond(
     """The response to load.vector × exp(iωt). All ranks call this together."""
     _, capacity = planned(system, 1)
     transfer = Transfer(system, [load], capacity, petsc, diagnostics)
-    path = np.union1d(_steps(omegas.min(), omegas.max()), omegas)
+    path = np.union1d(steps_between(omegas.min(), omegas.max()), omegas)
     found = _along(system, transfer, load, system.symbols(1j * path))
     asked = np.searchsorted(path, omegas)
     is_known = found.errors <= UNKNOWN
@@ -74,7 +76,8 @@ def respond(
     )
 
 
-def _steps(low: float, high: float) -> Array:
+def steps_between(low: float, high: float) -> Array:
+    """Frequencies from `low` to `high`, so close that a phase can be followed along them."""
     return np.geomspace(low, high, 2 + int(_STEPS_PER_DECADE * np.log10(high / low)))
 
 
@@ -84,7 +87,7 @@ def _whole_phases(system: System, transfer: Transfer, load: Load, omega: float) 
     Frequency 0 would not do as the start: where κ > γ, waves grow ever shorter towards it.
     """
     is_diffusion = [term.role is Role.DIFFUSION for term in system.terms]
-    factors = np.where(is_diffusion, _steps(1, _STRONGER)[::-1, None], 1)
+    factors = np.where(is_diffusion, steps_between(1, _STRONGER)[::-1, None], 1)
     of_terms = factors * system.symbols(np.array([1j * omega]))
     phases: Array = _along(system, transfer, load, of_terms).phases[-1]
     return phases
@@ -110,7 +113,7 @@ def _along(system: System, transfer: Transfer, load: Load, of_terms: Array) -> F
     def judge(responses: Array, change: Array) -> Convergence:
         values, at_load = read(responses)
         changes[0] = np.abs(read(change)[0])
-        allowed = _AIM * np.abs(values) + _ROUNDING * at_load
+        allowed = _AIM * np.abs(values) + ROUNDING * at_load
         progress = np.linalg.norm(change, axis=1) / np.linalg.norm(responses, axis=1)
         return Convergence((changes[0] / allowed).max(), progress.max())
 
@@ -118,7 +121,7 @@ def _along(system: System, transfer: Transfer, load: Load, of_terms: Array) -> F
     values, at_load = read(responses)
     from_basis = changes[0] if worst else 0.0  # Or else the space holds the solution itself.
     with np.errstate(divide="ignore"):
-        errors = (from_basis + _ROUNDING * at_load) / np.abs(values)
+        errors = (from_basis + ROUNDING * at_load) / np.abs(values)
     phases = np.unwrap(np.angle(values), axis=0)
     ends = responses[[0, -1], :, 0]
     at_ends = np.hypot(ends.real @ space.vectors, ends.imag @ space.vectors)

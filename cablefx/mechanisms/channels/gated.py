@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cablefx.fem.data.gauges import Gauge
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.mechanisms.interface import Conductance, Reader, Step
+from cablefx.mechanisms.steady import SteadyCurrent, slope_of
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
 from cablefx.support.state import Saved, Stored, Vectors
@@ -74,6 +76,33 @@ def _updates(gates: Sequence[GatingVariable], voltages: Array, tau: float) -> Ar
     return np.array([-steady * np.expm1(-tau * rate), np.exp(-tau * rate)])
 
 
+def _at_rest(channel: InsertedChannel, rows: Array, v: Array) -> SteadyCurrent:
+    """Y(s) = g + (v - reversal) Σ (∂g/∂x) steady'(v) rate / (rate + s), over the gates x."""
+    gates = channel.gates
+    shape = (len(gates), len(v))
+    steady, rates = np.reshape([g.kinetics(v) for g in gates], (len(gates), 2, len(v))).swapaxes(
+        0, 1
+    )
+    slopes = np.reshape([slope_of(partial(_steady, gate), v) for gate in gates], shape)
+    powers = np.reshape([gate.power for gate in gates], (-1, 1))
+    peak = channel.conductances[rows]
+    shares = steady**powers
+    conductance = peak * shares.prod(axis=0)
+    others = np.reshape([np.delete(shares, k, 0).prod(axis=0) for k in range(len(gates))], shape)
+    gains = (v - channel.reversal) * peak * others * powers * steady ** (powers - 1) * slopes
+    return SteadyCurrent(
+        channel.through,
+        rows,
+        conductance * (channel.reversal - v),
+        conductance,
+        lambda s: conductance + (gains * rates / (rates + s)).sum(axis=0),
+    )
+
+
+def _steady(gate: GatingVariable, v: Array) -> Array:
+    return gate.kinetics(v)[0]
+
+
 class GatedChannels(Conductance):
     """Channels that lie on the same unknowns with the same memory, and so share their look-ups."""
 
@@ -96,6 +125,10 @@ class GatedChannels(Conductance):
     def initial_states(self, u: Array) -> Array:
         """Each gate's steady value."""
         return np.reshape([gate.kinetics(u)[0] for gate in self._gates], (self.state_count, len(u)))
+
+    def at_rest(self, u: Array) -> Sequence[SteadyCurrent]:
+        """Each channel's current, with its gates at their steady values."""
+        return [_at_rest(channel, self.rows, u) for channel in self._channels]
 
     def start(self, settled: Array, grid: TimeGrid, first: int) -> None:
         """Tabulate what one step does to each gate."""

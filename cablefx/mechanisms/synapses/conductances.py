@@ -15,6 +15,7 @@ from cablefx.fem.data.gauges import Gauge
 from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.fractional.breaks import ON_THE_GRID, step_containing
 from cablefx.mechanisms.interface import Conductance, Reader, Step
+from cablefx.mechanisms.steady import SteadyCurrent, slope_of
 from cablefx.mechanisms.synapses.formulas import ConductanceFormula
 from cablefx.support.arrays import Array
 from cablefx.support.errors import RunError
@@ -91,6 +92,14 @@ class EventSynapses(Conductance):
         nodes = np.array([train.row[0] for train in self._trains], dtype=int)
         self.rows, self._sites = np.unique(nodes, return_inverse=True)
         self._reversals = np.array([train.reversal for train in self._trains])
+
+    def at_rest(self, u: Array) -> Sequence[SteadyCurrent]:
+        """No current, since the conductances decay."""
+        return ()
+
+    def rest_notes(self) -> Sequence[str]:
+        """That the events are left out."""
+        return ["synapses that follow events are closed at rest, so the impedance leaves them out"]
 
     def start(self, settled: Array, grid: TimeGrid, first: int) -> None:
         """Find each event's step, and sum the events before step `first`."""
@@ -191,6 +200,22 @@ class FormulaSynapse(Conductance):
         self._function = formula
         self._signal = signal
         self._voltages = voltages
+
+    def at_rest(self, u: Array) -> Sequence[SteadyCurrent]:
+        """The current with the conductance of t = 0, which follows the voltage at once."""
+
+        def conductance(v: Array) -> Array:
+            return np.array([self._function(0.0, voltage) for voltage in v.tolist()])
+
+        held = conductance(u)
+        slope = held + (u - self._reversal) * slope_of(conductance, u)
+        current = held * (self._reversal - u)
+        return [SteadyCurrent(self.through, self.rows, current, held, lambda _: slope)]
+
+    def rest_notes(self) -> Sequence[str]:
+        """That time stands still, if the formula may depend on it."""
+        note = f"{self.key}.conductance: the impedance takes its value at t = 0"
+        return [] if self._signal.is_constant else [note]
 
     def start(self, settled: Array, grid: TimeGrid, first: int) -> None:
         """Find the step after each jump."""

@@ -69,7 +69,8 @@ def _description(problem: Equation, found: Impedance) -> list[str]:
     if not is_neuron:
         lines.append("a frequency f is in cycles per unit of time: the current is sin(2 pi f t)")
     if found.rest:
-        voltages = ", ".join(f"{v:.8g} mV at {name}" for name, v in found.rest.items())
+        unit = " mV" if is_neuron else ""
+        voltages = ", ".join(f"{v:.8g}{unit} at {name}" for name, v in found.rest.items())
         lines.append(f"linearised about rest, with every stimulus off: {voltages}")
     for name, magnitude in found.magnitude.items():
         ends = (
@@ -77,17 +78,19 @@ def _description(problem: Equation, found: Impedance) -> list[str]:
             f"at {found.frequencies[k]:g}{hertz}"
             for k in sorted({0, len(magnitude) - 1})
         )
-        lines.append(f"{name}: {'; '.join(ends)}{_peak(found, name) if found.rest else ''}")
+        lines.append(
+            f"{name}: {'; '.join(ends)}{_peak(found, name, ohms, hertz) if found.rest else ''}"
+        )
     return lines
 
 
-def _peak(found: Impedance, name: str) -> str:
+def _peak(found: Impedance, name: str, ohms: str, hertz: str) -> str:
     """A resonance in words: the largest magnitude, if it lies between the ends."""
     magnitude = np.nan_to_num(found.magnitude[name])
     k = magnitude.argmax()
     if magnitude[k] <= magnitude[[0, -1]].max():
         return ""
-    return f"; a peak of {magnitude[k]:.6g} MΩ near {found.frequencies[k]:.3g} Hz"
+    return f"; a peak of {magnitude[k]:.6g}{ohms} near {found.frequencies[k]:.3g}{hertz}"
 
 
 def _write(found: Impedance, directory: Path, *, is_neuron: bool) -> None:

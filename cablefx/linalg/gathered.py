@@ -16,7 +16,11 @@ from cablefx.support.parallel import Comm
 
 
 class GatheredMatrices:
-    """Some matrices on the free unknowns of all ranks, leaves first. All ranks call together."""
+    """Some matrices on the free unknowns of all ranks, leaves first. All ranks call together.
+
+    Attributes:
+        diagonal: The places of the diagonal among a matrix's `entries`.
+    """
 
     def __init__(self, comm: Comm, matrices: Sequence[Matrix], fixed: Array) -> None:
         self._comm = comm
@@ -29,9 +33,16 @@ class GatheredMatrices:
         self._free = order[~np.isin(order, all_fixed)]
         self._pattern = pattern[self._free][:, self._free].tocsc().sorted_indices()
         entries = self._pattern.tocoo()
-        rows, columns = self._free[entries.row], self._free[entries.col]
-        self._entries = np.array([whole[rows, columns] for whole in wholes])
-        self._diagonal = np.flatnonzero(rows == columns)
+        self._places = (self._free[entries.row], self._free[entries.col])
+        self._entries = np.array([whole[self._places] for whole in wholes])
+        self.diagonal = np.flatnonzero(entries.row == entries.col)
+        is_tree = self._pattern.nnz < 3 * len(self._free)
+        self._ordering = "NATURAL" if is_tree else "MMD_AT_PLUS_A"
+
+    def entries(self, matrix: Matrix) -> Array:
+        """The entries of a further matrix, which has no others than these matrices."""
+        entries: Array = self._whole(matrix)[self._places]
+        return entries
 
     def _whole(self, matrix: Matrix) -> sparse.csr_array:
         starts, columns, values = matrix.petsc.getValuesCSR()
@@ -50,17 +61,19 @@ class GatheredMatrices:
         whole[self._free] = free
         return whole[self._own]
 
-    def factorised(self, weights: Array, diagonal: Array) -> SuperLU:
-        """The LU factors of Σ weight × matrix, plus this rank's `diagonal`.
+    def factorised(self, weights: Array, diagonal: Array, further: Array | float = 0.0) -> SuperLU:
+        """The LU factors of Σ weight × matrix, plus this rank's `diagonal` and `further` entries.
 
         No rows are exchanged, so each pivot is a continuous function of the arguments.
 
         Raises:
             RuntimeError: If the matrix is singular.
         """
-        entries = weights @ self._entries
-        entries[self._diagonal] += self.gather(diagonal)
+        entries = weights @ self._entries + further
+        entries[self.diagonal] += self.gather(diagonal)
         pattern = self._pattern
         matrix = sparse.csc_array((entries, pattern.indices, pattern.indptr), pattern.shape)
         options = {"SymmetricMode": True}
-        return splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+        return splu(
+            matrix, self._ordering, diag_pivot_thresh=0, relax=1, panel_size=1, options=options
+        )

@@ -53,8 +53,8 @@ class Impedance:
         magnitude: By probe; in MΩ on a neuron.
         phase: By probe, in degrees. A lag is negative.
         notes: Warnings.
-        rest: By probe, the resting voltage in mV about which mechanisms were linearised. It is
-            empty for a passive problem.
+        rest: By probe, the resting value about which the problem was linearised; in mV on a
+            neuron. It is empty for a passive problem.
     """
 
     frequencies: Array
@@ -121,7 +121,7 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
         )
         diagnostics.warn([note])
     if system.mechanisms:
-        found, rest = _about_rest(system, load, omegas, diagnostics)
+        found, rest = _about_rest(problem, system, load, omegas, diagnostics)
     else:
         found, rest = respond(system, load, omegas, petsc, diagnostics), {}
     magnitudes = np.where(found.errors > UNKNOWN, np.nan, np.abs(found.values))
@@ -162,7 +162,7 @@ def _impedance(problem: Equation, frequencies: Array, end: float, petsc: Options
 
 
 def _about_rest(
-    system: System, load: Load, omegas: Array, diagnostics: Diagnostics
+    problem: Equation, system: System, load: Load, omegas: Array, diagnostics: Diagnostics
 ) -> tuple[FrequencyResponse, dict[str, float]]:
     """The response of a system with mechanisms, and each probe's resting voltage."""
     # SciPy's sparse solvers are slow to import.
@@ -171,7 +171,7 @@ def _about_rest(
     from cablefx.studies.active.stability import require_stable
 
     comm = system.space.comm
-    rest = resting(system, diagnostics)
+    rest = resting(system, diagnostics, is_neuron=problem.units.are_physical)
     weighted, weight = summed(comm, np.array([load.vector @ rest.u, load.vector.sum()]))
     require_stable(rest, weighted / weight)
     (voltages,) = Functionals(comm, list(system.readings.values()))(rest.u[None]).tolist()

@@ -116,8 +116,8 @@ def test_refusals():
     ]:
         with pytest.raises(cablefx.InputError, match=f"model.reaction: .*{words}"):
             system(function)
-    case = changed(CABLE, model={"reaction": "-u^3"}, stimulus=[{"at": [0.5], "current": 1}])
-    with pytest.raises(cablefx.InputError, match=r"model\.reaction: an impedance"):
+    case = changed(CABLE, model={"reaction": "-t*u^3"}, stimulus=[{"at": [0.5], "current": 1}])
+    with pytest.raises(cablefx.InputError, match=r"model\.reaction: a term with u depends on t"):
         cablefx.impedance(cablefx.load(write(case)))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cells import BALL_AND_STICK, CYLINDER, cell
-from helpers import changed, commands_on, succeed, write
+from helpers import CABLE, changed, commands_on, succeed, write
 from scipy.optimize import brentq
 
 import cablefx
@@ -206,3 +206,46 @@ def test_the_command_on_any_number_of_ranks():
         np.loadtxt(f"{k}/impedance.csv", delimiter=",", skiprows=1) for k in ("one", "three")
     )
     assert three == pytest.approx(one, rel=1e-7)
+
+
+def rod(reaction, **model):
+    return changed(
+        CABLE,
+        model={"gamma": 1, "kappa": 1, "mu": 0, "reaction": reaction, "initial": 0.3} | model,
+        mesh={"cells": 100, "degree": 3},
+        boundary={"left": {"gradient": 0}, "right": {"gradient": 0}},
+        stimulus=[{"at": [0], "current": 0}],
+        probes={"p": [1]},
+    )
+
+
+@pytest.mark.parametrize("size", [1, 1e-9, 1e6])
+@pytest.mark.parametrize("order", [1, 0.6])
+def test_a_logistic_reaction_acts_as_a_leak_at_its_stable_zero(order, size):
+    frequencies = np.geomspace(0.01, 10, 4)
+    case = rod(f"3*u*(1 - u/{size})", gamma=order, kappa=order, initial=0.3 * size)
+    found = impedance(case, frequencies)
+    s = 2j * np.pi * frequencies
+    k = np.sqrt((s + 3) / s ** (1 - order))
+    exact = np.log(2 / k) - (1 - order) * np.log(s) - k - np.log(1 - np.exp(-2 * k))
+    assert not found.notes
+    assert found.rest["p"] == pytest.approx(size, rel=1e-9)
+    assert np.abs(logarithm(found) - exact).max() < 1e-6
+
+
+def test_a_reaction_about_a_state_that_is_not_uniform():
+    """u'' = 6 u² has the solution 1/(1 + x)², and then v'' = 12 u v has (1 + x)⁴ and (1 + x)⁻³."""
+    ends = {"left": {"current": 2}, "right": {"value": 0.25}}
+    case = changed(rod("-6*u^2"), probes={"p": [0]}) | {"boundary": ends}
+    found = impedance(case, [1e-9])
+    assert found.rest["p"] == pytest.approx(1, rel=1e-7)
+    assert found.magnitude["p"][0] == pytest.approx(127 / 388, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "initial", "words"),
+    [("u*(1 - u)", 0, "is unstable"), ("1 + u^2", 0, "no resting state was found")],
+)
+def test_a_reaction_without_a_stable_rest_is_refused(reaction, initial, words):
+    with pytest.raises(cablefx.InputError, match=words):
+        impedance(rod(reaction, initial=initial))

@@ -85,6 +85,16 @@ class Reaction(Mechanism):
         slopes[fixed] = 0
         return symmetrically_scaled(self.mass, slopes.clip(max=most))
 
+    def resting_jacobian(self, u: Array, fixed: Array) -> Matrix:
+        """A new matrix that is ∂`current`/∂u itself, at t = 0."""
+        if self.cells:
+            return self.cells.jacobian(u, 0.0, fixed, np.inf, self.mass)
+        slopes = np.array(np.broadcast_to(self.derivative(u, 0.0), u.shape))
+        scaled = self.mass.petsc.duplicate(copy=True)
+        with self.mass.vectors(slopes, slopes) as (vector, _):
+            scaled.diagonalScale(R=vector)
+        return Matrix(scaled, unit=self.mass.unit, is_symmetric=False)
+
     def pole_between(self, before: Array, after: Array, t: float) -> float | None:
         """u at a pole of F that some node passes between two fields. All ranks ask together."""
         return self.any_of(self.poles(before, after, t)) if self.poles else None

@@ -21,35 +21,62 @@ from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
 from cablefx.support.parallel import largest, summed
 
-# In mV. Longer moves could pass over a resting state, since gates open within a few mV.
+# Changes of u are in mV on a neuron. Elsewhere, its largest value stands for this many of them.
+_SPAN = 64.0
+# Longer moves could pass over a resting state, since gates open within a few mV.
 _LONGEST_MOVE = 2.0
-# In mV. After so short a move of Newton's method, only rounding is left.
+# After so short a move of Newton's method, only rounding is left.
 _SETTLED = 1e-7
-_MOST_MOVES = 300
-# Per ms: 1 over the steps in time that are tried, from Newton's method on.
+_MOST_MOVES = 1000
+# Over the typical rate: 1 over the steps in time that are tried, from Newton's method on.
 _DAMPINGS = (0.0, *(4.0**k for k in range(-8, 12)))
-# A creep is measured after this many times t0, and told of from this many mV.
+# A creep is measured after this many times t0, and told of from this size.
 _LATE = 1000.0
 _CREEP = 1e-5
 # Slopes to either side of rest that differ by this share of the conductance show a kink.
 _KINK = 0.01
+# By the mesh's dimension. Beyond, some hundred direct solves on each rank take many minutes.
+_MOST_UNKNOWNS = {1: 1_000_000, 2: 50_000, 3: 5_000}
 
 
-def resting(system: System, diagnostics: Diagnostics) -> Linearised:
-    """The system about the balance that its initial voltage leads to. All ranks call together."""
+def resting(system: System, diagnostics: Diagnostics, *, is_neuron: bool) -> Linearised:
+    """The system about the balance that its initial value leads to. All ranks call together."""
+    _require_linearisable(system)
     matrices = GatheredMatrices(
         system.space.comm, [term.matrix for term in system.terms], system.fixed
     )
     lasts = np.array([float(term.role is not Role.STORAGE) for term in system.terms])
-    rest = _balanced(Linearised(system, matrices, system.rest + system.initial), lasts)
+    first = Linearised(system, matrices, system.rest + system.initial, is_neuron=is_neuron)
+    rest = _balanced(first, lasts)
     if rest is None:
         raise InputError(
-            f"{system.mechanisms[0].key}: no resting state was found, at which the cell's steady "
+            f"{system.mechanisms[0].key}: no resting state was found, at which the steady "
             "currents balance. Set model.initial near one, or run the case to see what it does."
         )
     diagnostics.warn(note for mechanism in system.mechanisms for note in mechanism.rest_notes())
     diagnostics.warn([*_data_notes(system), *_creep_notes(rest, lasts), *_kink_notes(rest, lasts)])
     return rest
+
+
+def _require_linearisable(system: System) -> None:
+    for data in system.reaction.frozen() if system.reaction else ():
+        if data.inseparable or not all(signal.is_constant for signal, _ in data.terms):
+            raise InputError(
+                f"{data.key}: a term with u depends on t, so there is no resting state to "
+                "linearise about. Remove t, or run the case with a small sinusoidal current."
+            )
+    dim = system.space.domain.dim
+    if system.space.size > _MOST_UNKNOWNS[dim]:
+        raise InputError(
+            f"{system.mechanisms[0].key}: with it, an impedance takes at most "
+            f"{_MOST_UNKNOWNS[dim]:,} unknowns in {dim}D, and this mesh has {system.space.size:,}. "
+            "Use fewer cells."
+        )
+
+
+def _unit(state: Linearised) -> float:
+    """The change of u that counts as one mV."""
+    return 1.0 if state.is_neuron else (largest(state.system.space.comm, state.u) or 1.0) / _SPAN
 
 
 def _balanced(state: Linearised, weights: Array) -> Linearised | None:
@@ -63,6 +90,7 @@ def _balanced(state: Linearised, weights: Array) -> Linearised | None:
             loads[varying.rows] += factor_of(varying.through, weights) * varying.at(0.0)
     longest = _LONGEST_MOVE
     last = None
+    unit = 0.0
     for _ in range(_MOST_MOVES):
         w = state.u - system.rest - system.initial
         outward = sum(
@@ -71,11 +99,12 @@ def _balanced(state: Linearised, weights: Array) -> Linearised | None:
         move = _move(state, weights, loads + state.current(weights) - outward)
         if move is None:
             return None
-        size = np.abs(move).max()
+        unit = max(unit, _unit(state))
+        size = np.abs(move).max() / unit
         if last is not None and size > longest and move @ last < 0:
             longest /= 2
         last = move * (longest / max(size, longest))
-        state = Linearised(system, state.matrices, state.u + state.matrices.scatter(last))
+        state = state.moved(state.matrices.scatter(last))
         if size < _SETTLED:
             return state
     return None
@@ -86,7 +115,7 @@ def _move(state: Linearised, weights: Array, net: Array) -> Array | None:
     slopes = state.admittance(weights, 0.0)
     if not np.isfinite(largest(state.system.space.comm, np.array([slopes, net]))):
         return None
-    for damping in _DAMPINGS:
+    for damping in state.rate * np.array(_DAMPINGS):
         with suppress(RuntimeError):
             factors = state.factorised(np.append(damping, weights[1:]), slopes)
             if (factors.U.diagonal() > 0).all():
@@ -108,28 +137,27 @@ def _creep_notes(rest: Linearised, lasts: Array) -> Iterator[str]:
     faded = [_LATE ** (a - 1) / math.gamma(a) if a else 0.0 for a in system.orders]
     late = _balanced(rest, lasts * faded)
     creep = largest(system.space.comm, late.u - rest.u) if late else np.inf
-    if creep > _CREEP:
-        far = (
-            f", by about {creep:.2g} mV at t = {_LATE * system.reference_time:g} ms" if late else ""
-        )
+    if creep > _CREEP * _unit(rest):
+        mv, ms = (" mV", " ms") if rest.is_neuron else ("", "")
+        far = f", by about {creep:.2g}{mv} at t = {_LATE * system.reference_time:g}{ms}"
+        cure = ' and memory = "membrane", with no clamp behind a resistance'
         yield (
-            "the cell has no resting state, because currents with different memories fade at "
-            "different rates; the impedance assumes the state in which they balance without "
-            f"memory, but a run creeps away from that{far}; for a true rest, set gamma = kappa "
-            'and memory = "membrane" throughout, with no clamp behind a resistance'
+            "there is no resting state, because currents with different memories fade at different "
+            "rates; the impedance assumes the state in which they balance without memory, but a "
+            f"run creeps away from that{far if late else ''}; for a true rest, set gamma = kappa"
+            f"{cure if rest.is_neuron else ' in the Caputo form'}"
         )
 
 
 def _kink_notes(rest: Linearised, lasts: Array) -> Iterator[str]:
     system = rest.system
-    below, above = (
-        Linearised(system, rest.matrices, rest.u + side * NUDGE).current(lasts) for side in (-1, 1)
-    )
-    bend = np.abs(below + above - 2 * rest.current(lasts)) / NUDGE
-    conductance = np.abs(above - below) / (2 * NUDGE) + system.diagonals(1.0)[Role.LEAK]
+    nudge = NUDGE * _unit(rest)
+    below, above = (rest.moved(side * nudge).current(lasts) for side in (-1, 1))
+    bend = np.abs(below + above - 2 * rest.current(lasts)) / nudge
+    conductance = np.abs(above - below) / (2 * nudge) + system.diagonals(1.0)[Role.LEAK]
     bends, conductances = summed(system.space.comm, np.array([bend.sum(), conductance.sum()]))
-    if bends > _KINK * conductances:
+    if not bends <= _KINK * conductances:
         yield (
-            "a steady current has a kink or a jump at the resting voltage, so that the response "
-            "to a small current is not linear; the impedance assumes the mean of the two slopes"
+            "a steady current has a kink or a jump at rest, so that the response "
+            "to a small current is not linear; the impedance assumes one slope for both sides"
         )

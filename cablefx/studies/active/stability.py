@@ -8,32 +8,36 @@ from itertools import pairwise
 
 import numpy as np
 
+from cablefx.solver.checks.rounding import rounding_share
 from cablefx.studies.active.linearised import Linearised, arc, followed
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 
-# Per ms: the slowest growth that counts, which takes hours, and the fastest.
+# Over the typical rate: the slowest growth that counts, which takes a cell hours, and the fastest.
 _SLOWEST = 1e-7
 _FASTEST = 1e7
-_STEPS = 57  # Four in each decade.
+_STEPS_PER_DECADE = 4
+# The path starts where rounding is below this share, and ends where passive pivots are so alike.
+_ROUNDING = 1e-3
+_ALIKE = 0.1
+_FARTHEST = 1e100
 
 
 def require_stable(rest: Linearised, voltage: float) -> None:
     """Refuse a state from which a small disturbance grows. All ranks call this together."""
     if _growing_modes(rest):
+        key = rest.system.mechanisms[0].key
+        value = f"{voltage:.6g} mV" if rest.is_neuron else f"u = {voltage:.6g}"
+        fate = "the cell leaves it or fires by itself" if rest.is_neuron else "u leaves it"
         raise InputError(
-            f"{rest.system.mechanisms[0].key}: the cell's resting state, with {voltage:.6g} mV at "
-            "the stimulus, is unstable, so the cell leaves it or fires by itself, and has no "
-            "impedance. Change the conductances or membrane.rest, or set model.initial near "
-            "another resting state."
+            f"{key}: the resting state, with {value} at the stimulus, is unstable, so {fate}, and "
+            "there is no impedance. Change the model, or set model.initial near a stable state."
         )
 
 
 def _growing_modes(rest: Linearised) -> int:
     def pivots(s: complex) -> Array:
-        symbols = rest.symbols(s)
-        passive = rest.factorised(symbols, rest.conductance(symbols))
-        ratios: Array = rest.at(s).U.diagonal() / passive.U.diagonal()
+        ratios: Array = rest.at(s).U.diagonal() / rest.passive(s).U.diagonal()
         return ratios
 
     def is_near(before: Array, after: Array) -> bool:
@@ -41,8 +45,14 @@ def _growing_modes(rest: Linearised) -> int:
         changes = np.log(after / before)
         return not (np.abs(changes).max() > 1 or abs(changes.sum()) > 1)
 
-    axis = 1j * np.geomspace(_SLOWEST, _FASTEST, _STEPS)
-    path = [*arc(_SLOWEST), *axis[1:-1], *arc(_FASTEST)[::-1]]
+    rate = rest.rate
+    slowest, fastest = _SLOWEST * rate, _FASTEST * rate
+    while slowest < rate and rounding_share(rest.system, 1 / slowest) > _ROUNDING:
+        slowest *= 10
+    while fastest < _FARTHEST and np.abs(pivots(fastest) - 1).max() > _ALIKE:
+        fastest *= 1000
+    steps = round(_STEPS_PER_DECADE * np.log10(fastest / slowest))
+    path = [*arc(slowest), *1j * np.geomspace(slowest, fastest, steps)[1:-1], *arc(fastest)[::-1]]
     values = (value for _, value in followed(pivots, path, is_near))
     turned = sum(np.angle(after / before).sum() for before, after in pairwise(values))
     return round(-turned / np.pi)  # The lower half of the path mirrors this one.

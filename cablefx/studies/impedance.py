@@ -188,6 +188,8 @@ def _system_and_load(
     parts = assemble(replace(problem, stimuli=silent), space, end, diagnostics)
     probes = {name: parts.system.readings[name] for name in problem.voltage_probes()}
     system = replace(parts.system, readings=probes)
+    others = (name for name in problem.probes if name not in probes)
+    diagnostics.warn(f"probes.{name} is left out, since it is no voltage" for name in others)
     inputs = parts.inputs
     vector = inputs.point_vector("stimulus[0].at", problem.stimuli[0].at)
     vector[system.fixed] = 0

@@ -249,3 +249,15 @@ def test_a_reaction_about_a_state_that_is_not_uniform():
 def test_a_reaction_without_a_stable_rest_is_refused(reaction, initial, words):
     with pytest.raises(cablefx.InputError, match=words):
         impedance(rod(reaction, initial=initial))
+
+
+def test_reversals_by_region_and_a_probe_of_a_state():
+    def ih(**keys):
+        return IH | {"conductance": {"basal": 1e-3}} | keys
+
+    probes = {"gate": {"at": {"point": 4}, "of": "h.q"}}
+    by_region = {"h": ih(reversal={"soma": 0, "basal": -30})}
+    found = impedance(with_ih(BALL_AND_STICK, channels=by_region, probes=probes))
+    plain = impedance(with_ih(BALL_AND_STICK, channels={"h": ih()}))
+    assert found.notes == ["probes.gate is left out, since it is no voltage"]
+    assert logarithm(found) == pytest.approx(logarithm(plain), abs=1e-9)

@@ -86,14 +86,15 @@ def _at_rest(channel: InsertedChannel, rows: Array, v: Array) -> SteadyCurrent:
     slopes = np.reshape([slope_of(partial(_steady, gate), v) for gate in gates], shape)
     powers = np.reshape([gate.power for gate in gates], (-1, 1))
     peak = channel.conductances[rows]
+    force = v - np.broadcast_to(channel.reversal, channel.conductances.shape)[rows]
     shares = steady**powers
     conductance = peak * shares.prod(axis=0)
     others = np.reshape([np.delete(shares, k, 0).prod(axis=0) for k in range(len(gates))], shape)
-    gains = (v - channel.reversal) * peak * others * powers * steady ** (powers - 1) * slopes
+    gains = force * peak * others * powers * steady ** (powers - 1) * slopes
     return SteadyCurrent(
         channel.through,
         rows,
-        conductance * (channel.reversal - v),
+        -conductance * force,
         conductance,
         lambda s: conductance + (gains * rates / (rates + s)).sum(axis=0),
     )

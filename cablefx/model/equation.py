@@ -73,7 +73,8 @@ class Material:
     """The equation's coefficients on one domain.
 
     Attributes:
-        rest: The value towards which the leak pulls u.
+        rest: The value towards which the leak pulls u, and from which the system measures u.
+        reversals: Where the leak pulls elsewhere in some region: its values by region.
         reference_time: t0 in the factors t0^(1-γ) and t0^(1-κ) that keep the units right.
         leak_rate: μ²/c, if that is known to be the same everywhere.
         spines: The factor on a neuron's area, which `capacity` and `mu` already hold. Any other
@@ -91,6 +92,7 @@ class Material:
     spines: GivenProfile = 1.0
     drift: tuple[GivenProfile, ...] = ()
     keys: tuple[str, str, str] = ("model.capacity", "model.diffusivity", "model.mu")
+    reversals: Mapping[str, float] = field(default_factory=dict)
 
 
 @validated()

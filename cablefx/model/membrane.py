@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from cablefx.expressions.parse import parse
 from cablefx.expressions.tree import ON_A_NEURON, Node, add, negate, number
 from cablefx.geometry.domain import Group, find_group
+from cablefx.model.channels import voltages_by_region
 from cablefx.model.passive import LARGEST, ByType, Passive
 from cablefx.model.validation import CaseTable, validated, validation_context
-from cablefx.model.values import Check, Positive, Range, by_region, constant
-from cablefx.neuron.tracing import TYPE_NAMES
+from cablefx.model.values import Check, Positive, by_region, constant
+from cablefx.neuron.tracing import SOMA, TYPE_NAMES
 from cablefx.support.errors import InputError, at
 
 _PROPERTIES = ("rm", "cm", "ra", "spines")
@@ -53,6 +55,7 @@ def jumps_of(nodes: Iterable[Node]) -> tuple[float, ...]:
 
 
 Property = Annotated[float | str | Mapping[str, float | str], Check(_property)]
+Rest = Annotated[float | Mapping[str, float], Check(partial(voltages_by_region, limit=1e6))]
 
 
 @validated(kw_only=True)
@@ -64,7 +67,7 @@ class Membrane(CaseTable):
         cm: µF/cm².
         ra: Ω cm.
         spines: The factor on the area that rm and cm act on. It is 1 where it is not given.
-        rest: mV.
+        rest: The leak's reversal in mV, or a table of those by region.
         reference_time: ms. By default the membrane's time constant.
     """
 
@@ -74,8 +77,24 @@ class Membrane(CaseTable):
     cm: Property = 1.0
     ra: Property = 150.0
     spines: Property | None = None
-    rest: Annotated[float, Range(-1e6, 1e6)] = -65.0
+    rest: Rest = -65.0
     reference_time: Positive | None = None
+
+    @property
+    def somatic_rest(self) -> float:
+        """The voltage at which the whole cell starts: the soma's `rest`, or a table's first."""
+        if not isinstance(self.rest, Mapping):
+            return self.rest
+        table = {name.strip().casefold(): value for name, value in self.rest.items()}
+        return next(table[name] for name in ("soma", str(SOMA), "default", *table) if name in table)
+
+    def reversals(self, regions: Sequence[Group], areas: Mapping[int, float]) -> dict[str, float]:
+        """The leak's reversal by SWC type. Empty if it is `somatic_rest` on the whole cell."""
+        if not isinstance(self.rest, Mapping):
+            return {}
+        nodes = self._by_type("rest", regions, areas, {}).nodes
+        values = {str(kind): node.value for kind, node in nodes.items()}
+        return {} if set(values.values()) == {self.somatic_rest} else values
 
     def key(self, names: Mapping[str, Node]) -> Hashable:
         """A cache key that is equal for membranes with the same coefficients."""

@@ -1,7 +1,7 @@
 """A reconstructed cell with its membrane, in µm, ms, mV and nA."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import KW_ONLY, field
+from dataclasses import KW_ONLY, field, replace
 from pathlib import Path
 from typing import Annotated, ClassVar
 
@@ -20,6 +20,7 @@ from cablefx.model.data import parts_of
 from cablefx.model.equation import Equation, Material, Units, one_or_more
 from cablefx.model.membrane import Membrane, by_type, jumps_of
 from cablefx.model.meshes import digest
+from cablefx.model.orders import order_text
 from cablefx.model.passive import PER_RESTING_CONSTANT, longest_elements
 from cablefx.model.probes import Observable, of_channels, of_synapses
 from cablefx.model.synapses import Synapse
@@ -64,7 +65,8 @@ class Neuron(Equation):
         file: An SWC or Neurolucida file.
         gamma, kappa: The orders, in (0, 1], or tables of them by region. κ is γ by default.
         membrane: Any of rm (Ω cm²), cm (µF/cm²), ra (Ω cm), spines, rest (mV) and
-            reference_time (ms). The first four may be expressions in `distance` and `radius`.
+            reference_time (ms). The first four may be expressions in `distance` and `radius`, and
+            the first five tables by region.
         stimuli: Each {"at": location, "current": nA, "memory": "none" or "membrane"}.
         clamps: Each {"at": location, "voltage": mV}. Either kind may have a "file" instead.
         channels: By name, each {"conductance": S/cm², "reversal": mV, "gates": {name: gate}}. A
@@ -226,7 +228,7 @@ class Neuron(Equation):
         names = self.names()
         tables = {}
         for name, channel in self.channels.items() if self.sizes_elements_by_channels else ():
-            share = number(np.nan_to_num(channel.open_share(self.membrane.rest, names)))
+            share = number(np.nan_to_num(channel.open_share(self.membrane.somatic_rest, names)))
             tables[f"channels.{name}.conductance"] = {
                 region: multiply(share, apply("max", density, ZERO))
                 for region, density in channel.densities(names).items()
@@ -274,9 +276,11 @@ class Neuron(Equation):
         passive = self.membrane.on(domain.regions, cable.areas, self.names())
         passive.check(self.comm, cable.survey)
         reference_time = self.membrane.reference_time
-        return passive.material(
-            self.membrane.rest, reference_time or passive.time_constant(self.comm, cable.survey)
+        material = passive.material(
+            self.membrane.somatic_rest,
+            reference_time or passive.time_constant(self.comm, cable.survey),
         )
+        return replace(material, reversals=self.membrane.reversals(domain.regions, cable.areas))
 
     def own_tables(self, material: Material | None) -> dict[str, dict[str, object]]:
         """The neuron's keys under [mesh] and [membrane], and its default initial value."""
@@ -285,14 +289,21 @@ class Neuron(Equation):
         membrane = dict(vars(self.membrane))
         if material:
             membrane["reference_time"] = material.reference_time
-        return {"model": {"initial": self.membrane.rest}, "mesh": mesh, "membrane": membrane}
+        return {
+            "model": {"initial": self.membrane.somatic_rest},
+            "mesh": mesh,
+            "membrane": membrane,
+        }
 
     def describe(self, domain: Domain, material: Material, measure: float) -> tuple[str, str]:
         """Describe the orders, the reference time and the membrane's area to the user."""
         constants = (
             f"{self._described_orders()}, "
-            f"rest = {material.rest:g} mV, reference time = {material.reference_time:.6g} ms"
+            f"rest = {order_text(self.membrane.rest)} mV, "
+            f"reference time = {material.reference_time:.6g} ms"
         )
+        if material.reversals and self.initial is None and self.exact is None:
+            constants += f"; the whole cell starts at {material.rest:g} mV, and settles from there"
         return constants, f"membrane area {measure:.8g} µm²"
 
 

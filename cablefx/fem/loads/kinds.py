@@ -41,6 +41,7 @@ def all_loads(
     every = [
         *_stimuli(inputs),
         *_known_values(terms, initial, lifting),
+        *_leak_reversals(inputs, coefficients),
         *_source(inputs, coefficients, further_sources),
         *_fluxes(inputs, coefficients, parts),
     ]
@@ -82,6 +83,18 @@ def _known_values(terms: Sequence[Term], initial: Array, lifting: Lifting) -> Lo
     yield from lifting.varying
 
 
+def _leak_reversals(inputs: Inputs, coefficients: Coefficients) -> Loads:
+    """μ² (reversal - rest) through the leak. A manufactured source would take it away again."""
+    reversals = inputs.material.reversals
+    if not reversals or inputs.problem.is_manufactured:
+        return
+    offsets = {region: value - inputs.rest for region, value in reversals.items()}
+    data = inputs.read.data("membrane.rest", offsets)
+    for index, labels in inputs.zones(Role.LEAK).items():
+        leak = restricted(lambda sites: coefficients.mu(sites) ** 2, labels)
+        yield from _integrated(inputs, data, through=index, factor=leak)
+
+
 def _source(inputs: Inputs, coefficients: Coefficients, further: Iterable[Data]) -> Loads:
     """f, as given or manufactured, and `further` sources, such as a reaction's terms without u."""
     problem = inputs.problem
@@ -101,7 +114,8 @@ def _fluxes(inputs: Inputs, coefficients: Coefficients, parts: list[BoundaryPart
     for part in parts:
         condition = part.condition
         if condition.robin is not None:
-            given = inputs.rest if condition.robin.value is None else condition.robin.value
+            rest = inputs.material.reversals or inputs.rest
+            given = rest if condition.robin.value is None else condition.robin.value
             data = inputs.level(f"{part.key}.value", given)
             yield from _through_diffusion(inputs, data, part.entities, coefficients.robin[part])
         elif condition.gradient is not None:

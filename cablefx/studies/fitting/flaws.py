@@ -66,7 +66,7 @@ def _with_shunt(target: Target, case: Case, conductance: float) -> Case:
     assert isinstance(cell, Neuron)
     assert target.shunt is not None
     resistance = 1000 / max(conductance, _LEAST_SHUNT)
-    shunt = Clamp(at=target.shunt, voltage=cell.membrane.rest, resistance=resistance)
+    shunt = Clamp(at=target.shunt, voltage=cell.membrane.somatic_rest, resistance=resistance)
     return replace(case, problem=replace(cell, clamps=(*cell.clamps, shunt)))
 
 

@@ -66,7 +66,7 @@ def baseline_notes(target: Target, values: Mapping[str, float]) -> list[str]:
     if target.unit != "mV" or target.baseline != "none":
         return []
     noise = noise_of(target) or _ACCURACY * np.ptp(target.values)
-    rest = cell.membrane.rest
+    rest = cell.membrane.somatic_rest
     if len(before) < _FEWEST_SAMPLES or abs(before.mean() - rest) <= _OFF_REST * noise:
         return []
     return [

@@ -134,9 +134,9 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
         times, values = samples.windowed(series, recording.window, case.scheme.end)
         notes = list(series.notes)
         if cell:
-            samples.check_value_unit(series, values, cell.membrane.rest)
+            samples.check_value_unit(series, values, cell.membrane.somatic_rest)
         if cell and described.quantity == "voltage" and not cell.clamps:
-            notes += _baseline_notes(series.values, cell.membrane.rest)
+            notes += _baseline_notes(series.values, cell.membrane.somatic_rest)
         if not cell and any(unit and unit.factor != 1 for unit in series.units):
             if described.unit:
                 raise InputError(

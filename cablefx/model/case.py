@@ -77,6 +77,12 @@ class Case:
         return self.problem.ranks()
 
     @property
+    def spike_threshold(self) -> float | None:
+        """The value through which a probe rises in a spike; None if the case seeks no spikes."""
+        given = self.output.spike_threshold
+        return 0.0 if given is None and self.problem.ion_channels() else given
+
+    @property
     def directory(self) -> Path:
         """The folder that the case's results go to."""
         default = Path("results", self.path.stem if self.path else "case")

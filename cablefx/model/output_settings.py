@@ -4,6 +4,7 @@ import math
 import re
 from typing import Annotated, Literal
 
+from cablefx.model.channels import Reversal
 from cablefx.model.scheme import MOST_STEPS
 from cablefx.model.validation import CaseTable, validated
 from cablefx.model.values import AnyCase, Check, File, Whole, constant
@@ -82,13 +83,17 @@ def _interval(value: object) -> int | str:
 
 @validated()
 class Output(CaseTable):
-    """Where results go, and how many `snapshots` of the field they hold besides t = 0."""
+    """Where results go, and how many `snapshots` of the field they hold besides t = 0.
+
+    A spike is a rise through `spike_threshold`. By default that is 0 mV, on a cell with channels.
+    """
 
     section = "output"
 
     directory: File | None = None
     snapshots: Annotated[int, Whole(0, MOST_STEPS)] = 20
     format: Annotated[Literal["xdmf", "vtx"], AnyCase] = "xdmf"
+    spike_threshold: Reversal | None = None
 
 
 @validated()

@@ -44,6 +44,8 @@ def summarise(simulation: Run, seconds: dict[str, float]) -> Summary:
         "ranks": space.comm.size,
         **simulation.engine_summary(),
     }
+    if (threshold := discrete.case.spike_threshold) is not None:
+        summary |= {"spikes": simulation.spikes(), "spike_threshold": threshold}
     if simulation.errors is not None:
         summary["error"] = _errors(simulation, simulation.errors[: step + 1])
     if recordings := recordings_of_run(discrete.case):

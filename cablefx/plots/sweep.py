@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from cablefx.plots.style import plain, saved, spans_decades
 from cablefx.plots.units import NEURON_UNITS, NO_UNITS, with_unit
@@ -80,7 +81,11 @@ def sweep_panels(
     every = [name for name in lines[0].traces if name in described]
     names = [name for name in every if all(name in line.traces for line in lines)][:_MOST_TRACES]
     has_error = all("final_l2" in line.figures for line in lines)
-    rows = [[f"trace{k}", f"trace{k}", f"peak{k}"] for k in range(len(names))]
+    spiking = [name for name in names if _has_spikes(lines, name)]
+    rows = [
+        [f"trace{k}", f"spikes{k}" if name in spiking else f"trace{k}", f"peak{k}"]
+        for k, name in enumerate(names)
+    ]
     rows += [["error"] * 3] * has_error
     legend = _Legend(lines)
     with saved(path, 10, 1 + 2.6 * max(len(rows), 1)) as figure:
@@ -93,6 +98,9 @@ def sweep_panels(
             _traces(panels[f"trace{k}"], legend, name)
             panels[f"trace{k}"].set(xlabel=units.time_label, ylabel=with_unit(plain(name), unit))
             _figures(panels[f"peak{k}"], legend, f"{name}_peak", with_unit("peak", unit))
+            if name in spiking:
+                _figures(panels[f"spikes{k}"], legend, f"{name}_spikes", "spikes")
+                panels[f"spikes{k}"].yaxis.set_major_locator(MaxNLocator(integer=True))
         if has_error:
             _figures(panels["error"], legend, "final_l2", with_unit("final L2 error", units.error))
             if min(line.figures["final_l2"] for line in lines) > 0:
@@ -108,6 +116,12 @@ def sweep_panels(
             figure.supxlabel(_caption(legend), fontsize="medium", wrap=True)
         if len(lines) < total or len(names) < len(every):
             figure.suptitle(f"{len(lines)} of {total:,} runs, {len(names)} of {len(every)} traces")
+
+
+def _has_spikes(lines: Sequence[Line], name: str) -> bool:
+    """Whether all runs counted the spikes at a probe, and some found any."""
+    counts = [line.figures.get(f"{name}_spikes") for line in lines]
+    return None not in counts and any(counts)
 
 
 def _short(value: float | str) -> str:

@@ -13,6 +13,7 @@ from cablefx.solver.stepping.stepper import Batch, Response
 from cablefx.solver.traces.base import Observer
 from cablefx.solver.traces.errors import L2_ERROR, Errors
 from cablefx.solver.traces.readings import Readings
+from cablefx.solver.traces.spikes import spikes_on
 from cablefx.solver.view import View
 from cablefx.support.arrays import Array
 from cablefx.support.state import Facts, Saved, Stored, Vectors
@@ -79,6 +80,18 @@ class Run(ABC):
     @abstractmethod
     def engine_summary(self) -> Facts:
         """What summary.json says of how the case was solved."""
+
+    def spikes(self) -> dict[str, list[float]]:
+        """The times of the spikes so far at each probe of u. Empty if the case seeks none."""
+        return {name: spikes_on(self.grid, u) for name, u in self._above_threshold().items()}
+
+    def _above_threshold(self) -> dict[str, Array]:
+        """The traces so far in which to seek spikes, less the threshold."""
+        case = self.discrete.case
+        if (threshold := case.spike_threshold) is None:
+            return {}
+        names = case.problem.voltage_probes()
+        return {name: self.traces[name][: self.step + 1] - threshold for name in names}
 
     @abstractmethod
     def save(self) -> Stored:

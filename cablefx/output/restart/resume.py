@@ -90,6 +90,9 @@ def find_earlier(case: Case, policy: Policy) -> Earlier:
     finished = summary if summary and summary.get("status") == "done" else None
     if finished and policy.resume:
         _require_same(case, finished, "finished run")
+        threshold = finished.get("spike_threshold", 0.0 if "spikes" in finished else None)
+        if threshold != case.spike_threshold:
+            raise other_case(case, "output.spike_threshold has changed", "finished run")
         return Earlier(finished=finished)
     if not has_checkpoint(case):
         return Earlier()

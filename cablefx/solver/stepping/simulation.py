@@ -22,7 +22,7 @@ from cablefx.solver.traces.currents import ClampCurrents
 from cablefx.solver.traces.errors import L2_ERROR, Errors
 from cablefx.solver.traces.gauges import Gauges
 from cablefx.solver.traces.readings import Readings
-from cablefx.solver.traces.spikes import coarse_spike_notes, spike_times
+from cablefx.solver.traces.spikes import coarse_spike_notes
 from cablefx.support.arrays import Array
 from cablefx.support.state import Facts, Saved, Stateful, Stored, Vectors
 
@@ -103,7 +103,7 @@ class Simulation(Run):
         for observer in self._observers:
             self._require_finite(batch.steps, observer.record(batch), observer.culprit)
         if self.is_finished:
-            self.discrete.diagnostics.warn(coarse_spike_notes(self._spiking_traces()))
+            self.discrete.diagnostics.warn(coarse_spike_notes(self._above_threshold()))
             self.discrete.diagnostics.warn(self._local.final_notes() if self._local else [])
         return batch.steps
 
@@ -132,20 +132,7 @@ class Simulation(Run):
             "linear_solves": engine.linear_solves,
             **engine.space.summary(self._history),
             **engine.retention.summary(),
-            **self._spikes(),
         }
-
-    def _spiking_traces(self) -> dict[str, Array]:
-        """The probes' traces so far, in which to seek spikes. Empty without ion channels."""
-        problem = self.discrete.case.problem
-        names = problem.voltage_probes() if problem.ion_channels() else ()
-        return {name: self.traces[name][: self.step + 1] for name in names}
-
-    def _spikes(self) -> Facts:
-        if not self.discrete.case.problem.ion_channels():
-            return {}
-        traces = self._spiking_traces().items()
-        return {"spikes": {name: spike_times(trace, self.grid.tau) for name, trace in traces}}
 
     def save(self) -> Stored:
         """All that is needed to go on from here, on any number of ranks."""

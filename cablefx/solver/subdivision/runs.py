@@ -224,6 +224,10 @@ class Subdivision(Run):
             "time_error_estimate": self._estimate,
         }
 
+    def spikes(self) -> dict[str, list[float]]:
+        """The spikes of the finest run, which may fall between two outputs."""
+        return self._levels[-1].spikes()
+
     def save(self) -> Stored:
         """The three runs, each under a name of its own."""
         facts = {

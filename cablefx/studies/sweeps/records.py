@@ -29,19 +29,27 @@ class Record:
 
 def record_of(run: Run) -> Record:
     """Summarise a finished run. A peak is where a trace is furthest from its first value."""
-    figures = {}
+    figures: dict[str, float] = {}
+    spikes = run.spikes()
     for name, trace in run.traces.items():
         offset = trace[0] if run.discrete.system.traces[name].has_offset else 0.0
         peak = np.abs(trace - offset).argmax()
         figures[f"{name}_final"] = float(trace[-1])
         figures[f"{name}_peak"] = float(trace[peak])
         figures[f"{name}_peak_time"] = float(run.grid.times[peak])
+        if name in spikes:
+            figures[spike_column(name)] = len(spikes[name])
     if run.errors is not None:
         figures["final_l2"] = float(run.errors[-1])
         figures["max_l2"] = float(run.errors.max())
     if isinstance(estimate := run.engine_summary().get("time_error_estimate"), float):
         figures["time_error_estimate"] = float(estimate)
     return Record(figures, list(run.discrete.diagnostics.warnings))
+
+
+def spike_column(probe: str) -> str:
+    """The column of sweep.csv that counts a probe's spikes."""
+    return f"{probe}_spikes"
 
 
 def columns_of(run: Run) -> dict[str, Array]:

@@ -133,6 +133,8 @@ def _store(case: Case, runs: Sequence[Combination], policy: Policy, checking: Ch
             )
         with run.naming():
             own = identity.identity(run.case, sections)
+        if (threshold := run.case.output.spike_threshold) is not None:  # It decides the counts.
+            own["output.spike_threshold"] = threshold
         order = ", ".join(identity.value_order(run.case))
         identities[run.number] = own | {"the order of the boundary values": order}
     return Store(case.directory, runs, identities)

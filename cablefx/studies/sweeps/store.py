@@ -5,6 +5,7 @@ A run is finished once its JSON file is there, which follows its traces.
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,13 @@ from cablefx.output.files import remove_drafts, write_text
 from cablefx.output.restart import identity
 from cablefx.output.restart.resume import Policy
 from cablefx.output.table import csv_text
+from cablefx.solver.traces.spikes import rises
 from cablefx.studies.sweeps.combinations import Combination, shown
-from cablefx.studies.sweeps.records import Record, Row
+from cablefx.studies.sweeps.records import Record, Row, spike_column
 from cablefx.support import ownership
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
+from cablefx.traces.kinds import traces_of
 
 FORMAT = 1
 TABLE = "sweep.csv"
@@ -81,7 +84,22 @@ class Store:
             raise InputError(
                 f"{self._folder}: its run {number} is of another sweep: {change}. {_START_AGAIN}"
             )
-        return number, record
+        return number, self._with_spike_counts(number, record)
+
+    def _with_spike_counts(self, number: int, record: Record) -> Record:
+        """Count the spikes of a run from an earlier release, if its traces hold every step."""
+        case = self._runs[number].case
+        probes = case.problem.voltage_probes()
+        is_counted = all(spike_column(name) in record.figures for name in probes)
+        if is_counted or case.spike_threshold is None or case.scheme.tolerance:
+            return record
+        traces = dict(zip(traces_of(case.problem), self.traces(number)[1:], strict=True))
+        figures: dict[str, float] = {}
+        for column, value in record.figures.items():
+            figures[column] = value
+            if column.endswith("_peak_time") and (name := column.rsplit("_", 2)[0]) in probes:
+                figures[spike_column(name)] = len(rises(traces[name] - case.spike_threshold))
+        return replace(record, figures=figures)
 
     def begin(self) -> None:
         """Mark the sweep as unfinished, and remove drafts and a resumed sweep's old table."""

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import tomli_w
-
 from cablefx.case import sections
 from cablefx.case.changes import changed
 from cablefx.model.case import FROM_PYTHON, Case, plain, tables
+from cablefx.support.toml_text import toml_text
 
 
 def case_text(case: Case) -> str | None:
@@ -26,7 +25,7 @@ def case_text(case: Case) -> str | None:
         recordings = [vars(given) | {"set": given.set or None} for given in case.recordings]
         extras = {"fit": case.fit if case.fit.vary else None, "recording": recordings}
         saved |= {name: plain(section) for name, section in extras.items() if section}
-    return None if FROM_PYTHON in repr(saved) else tomli_w.dumps(saved)
+    return None if FROM_PYTHON in repr(saved) else toml_text(saved)
 
 
 def _as_typed(case: Case) -> dict[str, Any] | None:

@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import tomli_w
 
 from cablefx.model.case import Case, tables
 from cablefx.output.fields import FieldSeries, snapshot_steps
@@ -18,6 +17,7 @@ from cablefx.solver.traces.errors import L2_ERROR
 from cablefx.support.arrays import Array
 from cablefx.support.parallel import on_root
 from cablefx.support.state import Facts
+from cablefx.support.toml_text import toml_text
 
 
 def file_names(case: Case) -> list[str]:
@@ -67,7 +67,7 @@ class Recorder:
         names = file_names(simulation.discrete.case)
         folder.begin_run(self._folder, names, resumed=simulation.step >= 0)
         if "case.toml" in names:
-            text = tomli_w.dumps(identity.resolved_tables(simulation.discrete))
+            text = toml_text(identity.resolved_tables(simulation.discrete))
             write_text(self._folder / "case.toml", text)
         files = [TraceFile(self._folder / "probes.csv", times, simulation.traces)]
         if simulation.errors is not None:

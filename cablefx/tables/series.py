@@ -32,6 +32,7 @@ class Series:
         column: The column of the values, where the file has more than two.
         notes: What the user should beware of, each without the file's name.
         filter_hz: The amplifier's low-pass filter, where the file gives it.
+        heading: That of the values' column in a text file.
     """
 
     times: Array
@@ -42,6 +43,7 @@ class Series:
     column: str = ""
     notes: tuple[str, ...] = ()
     filter_hz: float | None = None
+    heading: str = ""
 
     @property
     def reading(self) -> str:
@@ -135,7 +137,9 @@ def parse_series(
             if not np.isfinite(numbers).all():
                 raise InputError("its numbers overflow in ms, nA or mV. Check their units.")
     chosen = str(value) if len(table.columns) > 2 - (time is value.axis) else ""
-    return Series(times, values, quantity, is_converted, found, chosen, tuple(notes))
+    return Series(
+        times, values, quantity, is_converted, found, chosen, tuple(notes), heading=value.label.text
+    )
 
 
 def _marked_unit(column: Column, quantity: Quantity) -> Unit | None:

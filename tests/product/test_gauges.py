@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from active import HH
+from helpers import succeed, write
 from scipy.integrate import solve_ivp
 
 import cablefx
@@ -155,3 +156,39 @@ def test_a_wrong_probe_is_refused(probe, message):
     odd = {"conductance": 1, "reversal": 0, "gates": {"current": GATE}}
     with pytest.raises(cablefx.InputError, match=message):
         cablefx.Neuron(swc(BALL), gamma=1, channels=HH | {"x": odd}, probes={"p": probe})
+
+
+def clamped(**sections):
+    return {
+        "model": {"gamma": 1},
+        "mesh": {"file": swc(BALL)},
+        "time": {"end": 4, "steps": 40},
+        "channels": {"k": {"conductance": 0.004, "reversal": -80, "gates": {"x": GATE}}},
+        "clamp": [{"at": "soma", "voltage": -20}],
+        "probes": {"i": {"at": [0, 0, 0], "of": "k.current"}, "a.b": {"point": 2}, "v": "soma"},
+    } | sections
+
+
+def test_a_saved_case_keeps_the_order_of_its_probes():
+    succeed("run", write(clamped(probes=probes("k.x") | {"v": {"at": "soma"}})), "--output", "out")
+    assert Path("out/probes.csv").read_text().startswith("t,k.x,v,clamp_current\n")
+    case = cablefx.load(write(clamped()), {"probes": clamped()["probes"]})
+    cablefx.solve(case, output="saved")
+    assert list(cablefx.load("saved/case.toml").problem.probes) == ["i", "a.b", "v"]
+    succeed("run", "saved/case.toml", "--output", "saved", "--resume")
+
+
+@pytest.mark.parametrize("unit", ["mA/cm^2", "µA/cm²", "pA/um2", "nA"])
+def test_a_density_is_fitted_in_its_own_unit_only(unit):
+    t = np.linspace(0.2, 4, 20)
+    first, last = 1 / (1 + np.exp([2.5, -2]))
+    current = 0.002 * (last + (first - last) * np.exp(-t / 2)) ** 2 * 60
+    np.savetxt("i.csv", np.c_[t, current], delimiter=",", header=f"t (ms),i ({unit})", comments="")
+    fit = {"vary": {"channels.k.conductance": [1e-4, 0.1]}}
+    case = cablefx.load(write(clamped(fit=fit, recording=[{"file": "i.csv", "probe": "i"}])))
+    if unit == "mA/cm^2":
+        found = cablefx.fit(case).parameters["channels.k.conductance"]
+        assert found.value == pytest.approx(0.002, rel=1e-5)
+    else:
+        with pytest.raises(cablefx.InputError, match="Give the values in mA/cm²"):
+            cablefx.fit(case)

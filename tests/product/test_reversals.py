@@ -95,3 +95,22 @@ def test_a_fit_finds_the_values_behind_a_relaxation(key, guess, truth):
     }
     fit = cablefx.fit(cablefx.load(write(case), {f"membrane.{key}": guess}))
     assert fit.parameters[f"membrane.{key}"].value == pytest.approx(truth, rel=1e-3)
+
+
+def test_an_impedance_is_taken_about_the_balance_of_all_regions():
+    """A short cell has one voltage, at which a mean reversal draws the same current."""
+    Path("cell.swc").write_text("1 3 0 0 0 5 -1\n2 3 2 0 0 5 1\n3 4 4 0 0 5 2\n")
+    gate = {"steady": "1/(1 + exp((v + 70)/8))", "tau": 40}
+    answers = []
+    for rest, reversal in ((REST, {"basal": -20, "apical": -40}), (-60, -30)):
+        neuron = cablefx.Neuron(
+            "cell.swc",
+            gamma=1,
+            membrane={"rest": rest},
+            channels={"h": {"conductance": 2e-4, "reversal": reversal, "gates": {"q": gate}}},
+            stimuli={"at": {"point": 2}, "current": 0},
+            probes={"v": {"point": 2}},
+        )
+        found = cablefx.impedance(neuron, [1, 10])
+        answers.append([*found.magnitude["v"], found.rest["v"]])
+    np.testing.assert_allclose(*answers, rtol=1e-5)

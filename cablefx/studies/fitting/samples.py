@@ -1,12 +1,14 @@
 """A recording's samples: read, checked for a slip of units, and cut to their window."""
 
+import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
 
 from cablefx.model.fitting import Recording
 from cablefx.support.arrays import Array
-from cablefx.support.errors import InputError, at
+from cablefx.support.errors import InputError, at, excerpt
 from cablefx.tables.conversion import given_units
 from cablefx.tables.files import read_series
 from cablefx.tables.series import Series
@@ -27,6 +29,8 @@ _SHORTEST_INTERVAL = 0.002
 _MISFIT = 50
 # Times that differ by this share of the run are the same but for rounding.
 _ROUNDING = 1e-9
+# Of a current, a conductance or a concentration, perhaps per area; or a percentage.
+_BRACKETED_UNIT = re.compile(r"[(\[]([fpnum]?(?:[ASM]|mol|mho)(?:/[\w/]+|[cu]?m-2)?|%)[)\]]")
 
 
 def series_of(recording: Recording, quantity: Quantity, *, is_neuron: bool) -> Series:
@@ -65,6 +69,20 @@ def check_time_unit(series: Series, end: float) -> None:
             f"the run ends at {end:g} ms. Say which they are, as in "
             f'units = ["s", "{_symbol(series)}"].'
         )
+
+
+def check_heading(series: Series, unit: str) -> None:
+    """Refuse a heading that names another unit than that of a trace which is not converted."""
+    for written in _BRACKETED_UNIT.findall(_spelled(series.heading)):
+        if written != _spelled(unit):
+            raise InputError(
+                f"its heading gives the unit {excerpt(written)}, which is not converted. Give the "
+                f"values {f'in {unit}' if unit else 'as plain numbers'}."
+            )
+
+
+def _spelled(text: str) -> str:
+    return re.sub(r"[\s^*]", "", unicodedata.normalize("NFKC", text)).replace("μ", "u")
 
 
 def check_value_unit(series: Series, values: Array, rest: float) -> None:

@@ -137,11 +137,13 @@ def _target(base: Case, index: int, name: str, diagnostics: Diagnostics) -> Targ
             samples.check_value_unit(series, values, cell.membrane.somatic_rest)
         if cell and described.quantity == "voltage" and not cell.clamps:
             notes += _baseline_notes(series.values, cell.membrane.somatic_rest)
+        if not cell and trace in case.problem.observed():
+            samples.check_heading(series, described.unit)
         if not cell and any(unit and unit.factor != 1 for unit in series.units):
-            if described.unit:
+            if case.problem.units.are_physical:
                 raise InputError(
                     f"units are not converted for {described.key}. Give the times in ms, and the "
-                    f"values in {described.unit}."
+                    f"values in {described.unit or 'plain numbers'}."
                 )
             notes.append("its units are converted only for a neuron; its numbers count as they are")
         if not np.ptp(values):

@@ -1,0 +1,47 @@
+"""Named constants, such as FARADAY = (faraday) (kilocoulombs), by the SI of 2019."""
+
+import math
+import re
+
+_CHARGE = 1.602176634e-19
+_BOLTZMANN = 1.380649e-23
+_AVOGADRO = 6.02214076e23
+FARADAY = _CHARGE * _AVOGADRO
+GAS_CONSTANT = _BOLTZMANN * _AVOGADRO
+ZERO_CELSIUS = 273.15
+
+# In NEURON a mole is a plain number, and so is a faraday's "per mole".
+_SIZES = {
+    **dict.fromkeys("coul coulomb joule volt V degC kelvin K sec second amp ampere".split(), 1.0),
+    **dict.fromkeys(("mole", "avogadro"), _AVOGADRO),
+    **dict.fromkeys(("k", "boltzmann"), _BOLTZMANN),
+    **dict.fromkeys(("R", "gasconstant"), GAS_CONSTANT),
+    "faraday": FARADAY,
+    "e": _CHARGE,
+    "pi": math.pi,
+    "planck": 6.62607015e-34,
+    "mV": 1e-3,
+}
+_PREFIXES = {"": 1.0, "mega": 1e6, "kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+_TOKEN = re.compile(r"(\d*\.?\d+\.?)(?:e?([-+]?\d+))?|([A-Za-z]+)")
+
+
+def size_of(unit: str) -> float | None:
+    """The size of a product of numbers and units, perhaps over another; None if one is unknown."""
+    size = 1.0
+    for side, text in enumerate(unit.split("/")):
+        for digits, exponent, word in _TOKEN.findall(text):
+            factor = _of_word(word) if word else float(f"{digits}e{exponent or 0}")
+            if not factor:
+                return None
+            size *= 1 / factor if side else factor
+    return size
+
+
+def _of_word(word: str) -> float | None:
+    for prefix, factor in _PREFIXES.items():
+        rest = word.removeprefix(prefix)
+        for name in (rest, rest.removesuffix("s")):
+            if name in _SIZES:
+                return factor * _SIZES[name]
+    return None

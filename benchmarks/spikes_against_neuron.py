@@ -122,7 +122,7 @@ def by_cablefx(max_length, *, dt, orders=(1, 1)):
     runs = []
     with one_thread():
         seconds = cpu_seconds(lambda: runs.append(completed(start(discrete))))
-    return np.array(runs[0].engine_summary()["spikes"]["soma"]), seconds
+    return np.array(runs[0].spikes()["soma"]), seconds
 
 
 def distance(spikes, reference):

@@ -104,7 +104,7 @@ class System:
     @property
     def memories(self) -> list[int]:
         """The terms through which a mechanism's current goes, and which have a memory."""
-        used = {mechanism.through for mechanism in self.mechanisms}
+        used = {term for mechanism in self.mechanisms for term in mechanism.terms}
         return [index for index, term in enumerate(self.terms) if index in used and term.order < 1]
 
     def diagonals(self, s: complex) -> dict[Role, Array]:

@@ -116,14 +116,14 @@ def _neuron(tables: _Unchecked, comm: Comm) -> Neuron:
         **_shared_arguments(tables),
         membrane=tables.get("membrane", {}),
         clamps=tables.get("clamp", ()),
-        channels=tables.get("channels", {}),
+        **_only(tables, sections.ON_THE_MEMBRANE),
         synapses=tables.get("synapse", ()),
         comm=comm,
     )
 
 
 def _problem(tables: _Unchecked, comm: Comm) -> Problem:
-    of_cells = ("membrane", "clamp", "channels", "synapse")
+    of_cells = ("membrane", "clamp", "synapse", *sections.ON_THE_MEMBRANE)
     _refuse(tables, of_cells, "needs an .swc file or another cell as mesh.file")
     given = tables["mesh"]
     mesh: Shape | MeshFile

@@ -55,6 +55,8 @@ REPEATED = {
 NAMED = ("parameters", "boundary", "probes", "integrals")
 # In these sections letter case tells the user's own names apart.
 CASE_SENSITIVE = ("parameters", "probes", "integrals")
+# The sections of a neuron that hold a table for each of the user's names.
+ON_THE_MEMBRANE = ("channels", "mechanisms", "ions")
 # The attributes of a `Case` that one section gives, each with that section and what validates it.
 PARTS: dict[str, tuple[str, Callable[[Any], object]]] = {
     "scheme": ("time", lambda table: Scheme(**table)),
@@ -65,5 +67,5 @@ PARTS: dict[str, tuple[str, Callable[[Any], object]]] = {
     "recordings": ("recording", recordings_from),
 }
 
-SECTIONS = (*KEYS, *REPEATED, *NAMED, "channels")
+SECTIONS = (*KEYS, *REPEATED, *NAMED, *ON_THE_MEMBRANE)
 HOMES = {key: section for section, keys in reversed(KEYS.items()) for key in keys}

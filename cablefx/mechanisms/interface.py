@@ -38,6 +38,11 @@ class Step:
     predicted: Array
 
 
+def kind_of(through: int | None, memories: Sequence[int | None]) -> int:
+    """The place of a term among those with `memories`, from 1; and 0 for a plain current."""
+    return 1 + memories.index(through) if through in memories else 0
+
+
 class Mechanism(ABC):
     """A current that depends on u, and perhaps on states of its own. Nothing here communicates.
 
@@ -98,6 +103,20 @@ class Mechanism(ABC):
         u = step.predicted[self.rows]
         conductance = -self.slope(u, step.t)
         return conductance, self.current(u, step.t) + conductance * u
+
+    @property
+    def terms(self) -> set[int | None]:
+        """The terms that its currents go through, with None for plain ones."""
+        return {self.through}
+
+    def add_tangent(self, step: Step, total: Array, memories: Sequence[int]) -> None:
+        """Add G and J to a `total` of the shape (2, kind, unknown), with kinds as in `kind_of`."""
+        conductance, drive = self.tangent(step)
+        # A slice costs nothing, and channels often lie everywhere.
+        rows = slice(None) if len(self.rows) == total.shape[2] else self.rows
+        kind = kind_of(self.through, memories)
+        total[0, kind, rows] += conductance
+        total[1, kind, rows] += drive
 
     def reader(self, gauge: Gauge) -> Reader | None:
         """What reads a `gauge` after each step of this run; None if it is of another mechanism."""

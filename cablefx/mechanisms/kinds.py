@@ -7,11 +7,23 @@ from cablefx.mechanisms.channels.reading import channels_of
 from cablefx.mechanisms.interface import Mechanism
 from cablefx.mechanisms.reaction.reading import reaction_of
 from cablefx.mechanisms.synapses.reading import synapses_of
+from cablefx.model.neuron import Neuron
+
+
+def _from_mod_files(inputs: Inputs) -> list[Mechanism]:
+    cell = inputs.problem
+    if not (isinstance(cell, Neuron) and cell.mechanisms):
+        return []
+    from cablefx.mechanisms.nmodl.reading import ensemble_of  # Few cases need it.
+
+    return [ensemble_of(inputs, cell)]
+
 
 KINDS: tuple[Callable[[Inputs], Iterable[Mechanism]], ...] = (
     reaction_of,
     channels_of,
     synapses_of,
+    _from_mod_files,
 )
 
 

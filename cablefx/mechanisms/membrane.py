@@ -14,11 +14,6 @@ from cablefx.support.parallel import Comm, together
 from cablefx.support.state import Saved, Stored
 
 
-def kind_of(mechanism: Mechanism, memories: Sequence[int | None]) -> int:
-    """The place of a mechanism's term among some `memories`, from 1; and 0 for a plain current."""
-    return 1 + memories.index(mechanism.through) if mechanism.through in memories else 0
-
-
 class ActiveMembrane:
     """G is the sum of the mechanisms' conductances, and J that of their drives.
 
@@ -44,14 +39,7 @@ class ActiveMembrane:
         with together(comm):
             for mechanism in self.mechanisms:
                 mechanism.start(settled, grid, first)
-        # A slice costs nothing, and channels often lie everywhere.
-        self._places = [
-            (
-                kind_of(mechanism, memories),
-                slice(None) if len(mechanism.rows) == len(settled) else mechanism.rows,
-            )
-            for mechanism in self.mechanisms
-        ]
+        self._memories = memories
 
     def at(self, step: Step) -> Array:
         """Advance, and return G and J, each as (kind, unknown)."""
@@ -63,12 +51,9 @@ class ActiveMembrane:
 
     def _at(self, step: Step) -> Array:
         total = np.zeros(self._shape)
-        conductances, drives = total
-        for mechanism, place in zip(self.mechanisms, self._places, strict=True):
+        for mechanism in self.mechanisms:
             mechanism.advance(step)
-            conductance, drive = mechanism.tangent(step)
-            conductances[place] += conductance
-            drives[place] += drive
+            mechanism.add_tangent(step, total, self._memories)
         return total
 
     def save(self) -> Stored:

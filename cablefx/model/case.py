@@ -80,7 +80,7 @@ class Case:
     def spike_threshold(self) -> float | None:
         """The value through which a probe rises in a spike; None if the case seeks no spikes."""
         given = self.output.spike_threshold
-        return 0.0 if given is None and self.problem.ion_channels() else given
+        return 0.0 if given is None and self.problem.may_fire else given
 
     @property
     def directory(self) -> Path:
@@ -144,6 +144,7 @@ def tables(
         "stimulus": problem.stimuli,
         "clamp": problem.voltage_clamps(),
         "channels": problem.ion_channels(),
+        **{name: own.get(name) for name in ("mechanisms", "ions")},
         "synapse": problem.all_synapses(),
         "probes": problem.probes,
         "integrals": problem.integrals,

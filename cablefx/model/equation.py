@@ -147,7 +147,7 @@ class Equation(CaseTable):
         **{key: f"mesh.{key}" for key in ("omit", "merge")},
         "stimuli": "stimulus",
         "clamps": "clamp",
-        "channels": "channels",
+        **{key: key for key in ("channels", "mechanisms", "ions")},
         "synapses": "synapse",
     }
     units: ClassVar[Units]
@@ -331,9 +331,14 @@ class Equation(CaseTable):
         return {name: at for name, at in self.probes.items() if not isinstance(at, StateProbe)}
 
     @property
+    def may_fire(self) -> bool:
+        """Whether the problem has ion channels, typed or from files."""
+        return False
+
+    @property
     def is_active(self) -> bool:
         """Whether the problem has ion channels or synapses."""
-        return bool(self.ion_channels() or self.all_synapses())
+        return self.may_fire or bool(self.all_synapses())
 
     def voltage_range(self) -> tuple[float, float]:
         """The range in mV on which gates and synapses are checked. It spans all reversals."""

@@ -13,7 +13,7 @@ from cablefx.geometry.domain import Group, find_group
 from cablefx.model.channels import voltages_by_region
 from cablefx.model.passive import LARGEST, ByType, Passive
 from cablefx.model.validation import CaseTable, validated, validation_context
-from cablefx.model.values import Check, Positive, by_region, constant
+from cablefx.model.values import Check, Positive, Range, by_region, constant
 from cablefx.neuron.tracing import SOMA, TYPE_NAMES
 from cablefx.support.errors import InputError, at
 
@@ -69,6 +69,7 @@ class Membrane(CaseTable):
         spines: The factor on the area that rm and cm act on. It is 1 where it is not given.
         rest: The leak's reversal in mV, or a table of those by region.
         reference_time: ms. By default the membrane's time constant.
+        temperature: °C, for .mod files and Nernst's equation. By default NEURON's 6.3.
     """
 
     section = "membrane"
@@ -79,6 +80,7 @@ class Membrane(CaseTable):
     spines: Property | None = None
     rest: Rest = -65.0
     reference_time: Positive | None = None
+    temperature: Annotated[float, Range(-20, 100, closed=True)] | None = None
 
     @property
     def somatic_rest(self) -> float:

@@ -2,8 +2,9 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import KW_ONLY, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from mpi4py import MPI
@@ -16,33 +17,28 @@ from cablefx.geometry.domain import Domain, Location, SwcPoint
 from cablefx.model.case import clamp_names
 from cablefx.model.channels import Channel, named_tables
 from cablefx.model.conditions import Clamp
-from cablefx.model.data import parts_of
+from cablefx.model.data import GivenProfile, parts_of
 from cablefx.model.equation import Equation, Material, Units, one_or_more
 from cablefx.model.membrane import Membrane, by_type, jumps_of
 from cablefx.model.meshes import digest
+from cablefx.model.mod_files import Ion, ModMechanism, translations_of
 from cablefx.model.orders import order_text
 from cablefx.model.passive import PER_RESTING_CONSTANT, longest_elements
 from cablefx.model.probes import Observable, of_channels, of_synapses
 from cablefx.model.synapses import Synapse
 from cablefx.model.validation import FrozenDict, validated
-from cablefx.model.values import Check, File, Length, Positive, Ranks
+from cablefx.model.values import Check, File, Length, Positive, Ranks, region_names
 from cablefx.neuron.files import CELL_FILES, is_cell_file
 from cablefx.neuron.reconstruction import Reconstruction
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at, excerpt
 from cablefx.support.parallel import Comm
 
+if TYPE_CHECKING:
+    from cablefx.nmodl.translation import Translation
+
 # A merged element follows neither the bends nor the radius at each point.
 _POINTWISE = {"x", "y", "z", "radius"}
-
-
-def _regions(given: object) -> tuple[str, ...] | None:
-    """Validate one or more regions of a cell, and return their names or SWC types as text."""
-    items = list(given) if isinstance(given, list | tuple) else [given]
-    for item in items:
-        if isinstance(item, bool) or not isinstance(item, str | int | np.integer):
-            raise InputError(f'{excerpt(item)} is no region. Give names or types, as in ["axon"].')
-    return tuple(map(str, items)) or None
 
 
 def _flag(given: object) -> bool:
@@ -71,6 +67,8 @@ class Neuron(Equation):
         clamps: Each {"at": location, "voltage": mV}. Either kind may have a "file" instead.
         channels: By name, each {"conductance": S/cm², "reversal": mV, "gates": {name: gate}}. A
             gate has a "power", and "alpha" and "beta", or "steady" and "tau", as expressions in v.
+        mechanisms: By name, each {"file": a .mod file, "regions": [...], "parameters": {...}}.
+        ions: By name, each with any of "inside" and "outside" in mM, and "reversal" in mV.
         synapses: Each {"at": location, "reversal": mV}, with "times", "weight", "rise" and
             "decay"; or with a "conductance" in µS, as an expression or a function of t and v.
         probes: By name, each a location, or {"at": location, "of": a name such as "na.m"}.
@@ -96,12 +94,18 @@ class Neuron(Equation):
     channels: Annotated[dict[str, Channel], BeforeValidator(named_tables)] = field(
         default_factory=FrozenDict
     )
+    mechanisms: Annotated[dict[str, ModMechanism], BeforeValidator(named_tables)] = field(
+        default_factory=FrozenDict
+    )
+    ions: Annotated[dict[str, Ion], BeforeValidator(named_tables)] = field(
+        default_factory=FrozenDict
+    )
     synapses: Annotated[tuple[Synapse, ...], BeforeValidator(one_or_more)] = ()
     scale: Length | None = None
     max_length: Positive | None = None
     merge: Annotated[bool, Check(_flag)] | None = None
     min_radius: Positive | None = None
-    omit: Annotated[tuple[str, ...] | None, Check(_regions)] | None = None
+    omit: Annotated[tuple[str, ...] | None, Check(region_names)] | None = None
     comm: Ranks = field(default_factory=lambda: MPI.COMM_WORLD)
 
     def __post_init__(self) -> None:
@@ -140,6 +144,21 @@ class Neuron(Equation):
                 key = f"channels.{channel}.gates.{name}"
                 gate.kinetics(key, names).check(*self.voltage_range())
 
+    @property
+    def may_fire(self) -> bool:
+        """Whether the neuron has ion channels, typed or from files."""
+        return bool(self.channels or self.mechanisms)
+
+    @cached_property
+    def translations(self) -> "dict[str, Translation]":
+        """Each of the `mechanisms` as its file has it. All ranks ask for it the first time."""
+        return translations_of(self.comm, self.mechanisms, self.ions)
+
+    def files(self) -> dict[str, str]:
+        """The files that the neuron reads, by their keys in a case file."""
+        own = {f"mechanisms.{name}.file": given.file for name, given in self.mechanisms.items()}
+        return super().files() | own
+
     def ion_channels(self) -> Mapping[str, Channel]:
         """The neuron's ion channels, by name."""
         return self.channels
@@ -157,9 +176,14 @@ class Neuron(Equation):
         """The distances at which a property of the membrane, a density or a weight may jump."""
         names = self.names()
         densities = [n for given in self.channels.values() for n in given.densities(names).values()]
-        weights = [part for weight in self.integrals.values() for part in parts_of(weight)]
+        weights = [part for weight in self._weights() for part in parts_of(weight)]
         formulas = [parse(part, names) for part in weights if isinstance(part, str)]
         return tuple(sorted({*self.membrane.jumps(names), *jumps_of(densities + formulas)}))
+
+    def _weights(self) -> list[GivenProfile]:
+        """The integrals' weights and the mechanisms' parameters, which may vary along the cell."""
+        parameters = (p for given in self.mechanisms.values() for p in given.parameters.values())
+        return [*self.integrals.values(), *parameters]
 
     def voltage_clamps(self) -> tuple[Clamp, ...]:
         """The neuron's voltage clamps."""
@@ -190,7 +214,8 @@ class Neuron(Equation):
             self.exact,
             vars(self.membrane),
             densities,
-            self.integrals,
+            self._weights(),
+            ["radius" for each in self.translations.values() if "diam" in each.variables],
         )
         # The voltage's curvature is rough between points, which costs higher degrees their order.
         return self.degree == 1 and not any(map(self._is_pointwise, data))
@@ -207,6 +232,8 @@ class Neuron(Equation):
 
     def domain_key(self) -> Hashable:
         """A cache key for the cell's mesh: its file, added nodes and elements' lengths."""
+        vars(self).pop("translations", None)  # A file may have changed since the last run.
+        _ = self.translations
         with at("mesh"):
             content = digest(self.comm, self.file)
         at_rest = tuple(tuple(table.items()) for table in self._resting_conductances().values())
@@ -293,6 +320,8 @@ class Neuron(Equation):
             "model": {"initial": self.membrane.somatic_rest},
             "mesh": mesh,
             "membrane": membrane,
+            "mechanisms": dict(self.mechanisms),
+            "ions": dict(self.ions),
         }
 
     def describe(self, domain: Domain, material: Material, measure: float) -> tuple[str, str]:

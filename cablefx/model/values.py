@@ -178,6 +178,15 @@ def by_name(table: object) -> object:
     return named
 
 
+def region_names(given: object) -> tuple[str, ...] | None:
+    """Validate one or more regions of a cell, and return their names or SWC types as text."""
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    for item in items:
+        if isinstance(item, bool) or not isinstance(item, str | int | np.integer):
+            raise InputError(f'{excerpt(item)} is no region. Give names or types, as in ["axon"].')
+    return tuple(map(str, items)) or None
+
+
 def by_region[T](value: object, check: Callable[[object], T]) -> T | dict[str, T]:
     """Apply `check` to one value, or to each in a table by region. A refusal names the region."""
     table = by_name(value)

@@ -11,8 +11,8 @@ import numpy as np
 
 from cablefx.assembly.system import System
 from cablefx.linalg.matrix import Matrix
-from cablefx.mechanisms.interface import Step
-from cablefx.mechanisms.membrane import ActiveMembrane, kind_of
+from cablefx.mechanisms.interface import Step, kind_of
+from cablefx.mechanisms.membrane import ActiveMembrane
 from cablefx.model.roles import Role
 from cablefx.solver.engines.full_space import FullSpace
 from cablefx.solver.known import KnownPart
@@ -89,7 +89,7 @@ class LocalSteps:
         ]
         self._readings: list[list[float]] = []
         self._newton = None
-        self._reaction_kind = kind_of(reaction, memories) if reaction else 0
+        self._reaction_kind = kind_of(reaction.through, memories) if reaction else 0
         if reaction:
             factor = float(self._factors[self._reaction_kind])
             self._newton = Newton(reaction, factor, space.solver, system.fixed, self._accuracy)
@@ -135,7 +135,7 @@ class LocalSteps:
         t = float(self._timeline.grid.times[step])
         known = self._known_at(step)
         oldest, before_last, last = self._recent
-        membrane = self._membrane.at(self._ahead(step, t)) if self._membrane else None
+        membrane = self._membrane.at(self._ahead(step, t, known)) if self._membrane else None
         # Less `taken_out`, the loads are what the derivative acts on.
         taken_out = self._constant
         if not step:
@@ -196,19 +196,20 @@ class LocalSteps:
         note = self._reaction.undershoot(self._recent[-1], end) if self._reaction else None
         return [note] if note else []
 
-    def _ahead(self, step: int, t: float) -> Step:
+    def _ahead(self, step: int, t: float, known: Array) -> Step:
         """u extrapolated into a step. Where it is given it may jump, so there it is looked up."""
         _, before_last, last = self._recent
         change = last - before_last
         middle = last + 0.5 * change
+        predicted = last + change
         if lifts := self._system.lifts:
             fixed = self._system.fixed
             halfway = (step - 0.5) * self._timeline.grid.tau
             changes = (lift.signal.at(halfway) * lift.vector[fixed] for lift in lifts)
             is_lifted = np.any([lift.vector[fixed] for lift in lifts], axis=0)
             middle[fixed] = np.where(is_lifted, self._initial[fixed] + sum(changes), middle[fixed])
-        change += last
-        return Step(step, t, middle, change)
+            predicted[fixed] = known[fixed]
+        return Step(step, t, middle, predicted)
 
     def _from_before(self, step: int, taken_out: Array) -> Array | float:
         """All that the local loads add to F^n, but for `factors` @ N(u^n)."""

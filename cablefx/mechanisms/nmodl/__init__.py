@@ -1,0 +1,1 @@
+"""Mechanisms from .mod files, with the ions that couple them."""

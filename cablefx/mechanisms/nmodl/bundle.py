@@ -1,0 +1,146 @@
+"""Mechanisms that lie on the same patches with the same memory, and so share their operations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+from cablefx.mechanisms.nmodl.movers import movers_of
+from cablefx.nmodl.algebra import derivative, plus
+from cablefx.nmodl.initial import stacked
+from cablefx.nmodl.program import Program, evaluated
+from cablefx.nmodl.translation import Translation
+from cablefx.support.arrays import Array
+from cablefx.support.errors import RunError
+
+# In mV. A formula that is 0/0 at one voltage is evaluated this far from it.
+NUDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Inserted:
+    """A file's mechanism on the cell.
+
+    Attributes:
+        labels, patches: Its regions, and the indices of this rank's patches in them.
+        values: Each of its own variables before INITIAL, as a number or an array on `patches`.
+        memory: As in the case.
+    """
+
+    translation: Translation
+    labels: tuple[int, ...]
+    patches: Array
+    values: dict[str, Array]
+    memory: str
+
+
+class Bundle:
+    """Some `members` during a run.
+
+    Args:
+        rows: The unknown of each of their patches.
+        values: All variables at t = 0, each a number or an array on those patches.
+        changing: The names of the ions' variables that change in time.
+
+    Attributes:
+        dynamics: The members' together.
+        constants: The values of all that never changes.
+        names, states: The states' names, and their values as (state, patch).
+        ion_currents: The names of the ions' currents that it adds to and that some file reads.
+    """
+
+    def __init__(
+        self,
+        members: Sequence[Inserted],
+        rows: Array,
+        values: Mapping[str, Array],
+        changing: Sequence[str],
+    ) -> None:
+        self.members = members
+        self.patches = members[0].patches
+        self.rows = rows
+        self.dynamics = dynamics = reduce(or_, (each.translation.dynamics for each in members))
+        varying = {"v", "t", *changing, *dynamics.states}
+        self.constants = constants = {k: v for k, v in values.items() if k not in varying}
+
+        movers = list(movers_of(dynamics, constants))
+        moving = [name for mover in movers for name in mover.names]
+        self.names = list(dict.fromkeys([*moving, *dynamics.states]))
+        self.states = stacked([values[name] for name in self.names], len(rows))
+        ends = np.cumsum([0, *(len(mover.names) for mover in movers)])
+        self._movers = [
+            (m, self.states[a:b]) for m, a, b in zip(movers, ends, ends[1:], strict=False)
+        ]
+        self._by_name = dict(zip(self.names, self.states, strict=True))
+
+        self.ion_currents = [name for name in dynamics.currents if name in changing]
+        total = plus(*dynamics.currents.values())
+        of_ions = [dynamics.currents[name] for name in self.ion_currents]
+        self._currents = Program([total, derivative(total, "v"), *of_ions], constants)
+        self._corrections = Program(list(dynamics.corrections.values()), constants)
+        self._concentrations = Program(list(dynamics.concentrations.values()), constants)
+        needed = {name for mover in movers for name in mover.inputs}
+        needed.update(self._corrections.inputs, self._concentrations.inputs)
+        self._ions_of_states = [name for name in changing if name in needed]
+        self._ions_of_currents = [name for name in changing if name in self._currents.inputs]
+
+    def values(
+        self, u: Array, t: float, ions: Mapping[str, Array], names: Sequence[str]
+    ) -> dict[str, Array]:
+        """The states, v, t and the ions' variables with some `names`, on the bundle's patches."""
+        values = {name: ions[name].take(self.patches) for name in names}
+        values.update(self._by_name, v=u.take(self.rows), t=np.array(t))
+        return values
+
+    def move(self, middle: Array, t: float, ions: Mapping[str, Array]) -> None:
+        """Advance the states over a step, from u, t and the ions' values in its middle."""
+        values = self.values(middle, t, ions, self._ions_of_states)
+        moved = [mover.moved(states, values) for mover, states in self._movers]
+        for (mover, states), new in zip(self._movers, moved, strict=True):
+            if not np.isfinite(new.sum()):
+                nudged = mover.moved(states, values | {"v": values["v"] + NUDGE})
+                new[:] = np.where(np.isfinite(new), new, nudged)
+                require_finite(dict(zip(mover.names, new, strict=True)), values["v"])
+        for (_, states), new in zip(self._movers, moved, strict=True):
+            states[:] = new
+
+    def settle(self, u: Array, t: float, ions: Mapping[str, Array]) -> None:
+        """Correct the states at a step's end, and write their concentrations into `ions`."""
+        dynamics = self.dynamics
+        if not (dynamics.corrections or dynamics.concentrations):
+            return
+        values = self.values(u, t, ions, self._ions_of_states)
+        if dynamics.corrections:
+            corrected = stacked(self._corrections(values), len(self.rows))
+            for name, value in zip(dynamics.corrections, corrected, strict=True):
+                self._by_name[name][:] = value
+        for name, value in zip(dynamics.concentrations, self._concentrations(values), strict=True):
+            ions[name][self.patches] = value
+
+    def currents(self, u: Array, t: float, ions: Mapping[str, Array]) -> list[Array]:
+        """The whole outward density in mA/cm², its slope in v, and then the `ion_currents`."""
+        return self._currents(self.values(u, t, ions, self._ions_of_currents))
+
+    def mended_currents(self, u: Array, t: float, ions: Mapping[str, Array]) -> list[Array]:
+        """The same, also where a formula is 0/0. What is still not finite stops the run."""
+        pairs = zip(self.currents(u, t, ions), self.currents(u + NUDGE, t, ions), strict=True)
+        found = [np.where(np.isfinite(value), value, nudged) for value, nudged in pairs]
+        if not np.isfinite(np.sum(found[0] + found[1])):
+            values = self.constants | self.values(u, t, ions, list(ions))
+            for translation in (member.translation for member in self.members):
+                total = plus(*translation.dynamics.currents.values())
+                both = evaluated([plus(total, derivative(total, "v"))], values)
+                require_finite({f"{translation.name}.current": both[0]}, values["v"])
+        return found
+
+
+def require_finite(values: Mapping[str, Array], voltages: Array) -> None:
+    """Stop the run if one of some variables, each named "MECHANISM.variable", is not finite."""
+    for name, value in values.items():
+        if (is_bad := ~np.isfinite(value + 0 * voltages)).any():
+            raise RunError(
+                f"mechanisms.{name} is not finite at v = {voltages[is_bad][0]:.4g} mV. Check its "
+                "parameters and that its ions' concentrations stay positive, or take shorter steps."
+            )

@@ -24,7 +24,7 @@ from cablefx.model.meshes import digest
 from cablefx.model.mod_files import Ion, ModMechanism, translations_of
 from cablefx.model.orders import order_text
 from cablefx.model.passive import PER_RESTING_CONSTANT, longest_elements
-from cablefx.model.probes import Observable, of_channels, of_synapses
+from cablefx.model.probes import Observable, of_channels, of_mod_files, of_synapses
 from cablefx.model.synapses import Synapse
 from cablefx.model.validation import FrozenDict, validated
 from cablefx.model.values import Check, File, Length, Positive, Ranks, region_names
@@ -168,8 +168,9 @@ class Neuron(Equation):
         return self.synapses
 
     def observables(self) -> Iterator[Observable]:
-        """The states and currents of the neuron's channels and synapses."""
+        """The states and currents of the neuron's channels, mechanisms, ions and synapses."""
         yield from of_channels(self.channels)
+        yield from of_mod_files(self.translations)
         yield from of_synapses(self.synapses)
 
     def _jumps(self) -> tuple[float, ...]:

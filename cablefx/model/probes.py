@@ -1,8 +1,9 @@
 """Probes of a state, a concentration or a current, as a case gives them."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cablefx.geometry.domain import Location
 from cablefx.model.channels import Channel
@@ -10,6 +11,9 @@ from cablefx.model.synapses import Synapse
 from cablefx.model.validation import CaseTable, validated
 from cablefx.model.values import Check, Name, Point, location
 from cablefx.support.errors import InputError, excerpt, suggestion
+
+if TYPE_CHECKING:
+    from cablefx.nmodl.translation import Translation
 
 _VOLTAGE = ("v", "voltage")
 
@@ -80,6 +84,40 @@ def of_channels(channels: Mapping[str, Channel]) -> Iterator[Observable]:
         yield Observable(f"{name}.conductance", "conductance density", "g", "S/cm²")
 
 
+def of_mod_files(translations: "Mapping[str, Translation]") -> Iterator[Observable]:
+    """Each file's current, states and computed variables, and the variables of each ion."""
+    for name, translation in translations.items():
+        if translation.dynamics.currents:
+            yield current_density(f"{name}.current")
+        states = [state.removeprefix(f"{name}.") for state in translation.dynamics.states]
+        for variable in (*states, *translation.assigned):
+            unit = _plain_unit(translation.declared.units.get(variable, ""))
+            symbol = _upright("state" if variable in states else variable)
+            yield Observable(f"{name}.{variable}", "state", symbol, unit)
+    for ion in dict.fromkeys(ion for each in translations.values() for ion in each.declared.ions):
+        yield Observable(f"{ion}.inside", "concentration", f"[{_upright(ion)}]_i", "mM")
+        yield Observable(f"{ion}.outside", "concentration", f"[{_upright(ion)}]_o", "mM")
+        yield Observable(f"{ion}.reversal", "reversal", "E", "mV")
+        # A mechanism with the ion's name may carry all its current, and no other.
+        carriers = {
+            name: list(each.dynamics.currents)
+            for name, each in translations.items()
+            if f"i{ion}" in each.dynamics.currents
+        }
+        if carriers != {ion: [f"i{ion}"]}:
+            yield current_density(f"{ion}.current")
+
+
+def _upright(name: str) -> str:
+    """A file's name for something, in mathtext."""
+    return r"\mathrm{" + name.replace("_", r"\_") + "}"
+
+
+def _plain_unit(written: str) -> str:
+    """A file's unit, if it is fit to label an axis."""
+    return written if written != "1" and re.fullmatch(r"[\w/ .-]{1,20}", written) else ""
+
+
 def of_synapses(synapses: Iterable[Synapse]) -> Iterator[Observable]:
     """Each synapse's outward current and conductance."""
     for index, synapse in enumerate(synapses):
@@ -99,13 +137,15 @@ def observed_by(
     for name, probe in wanted.items():
         start = f"probes.{name}.of: {excerpt(probe.of)}"
         if not known:
-            raise InputError(f"{start} needs a neuron with channels or synapses. Remove `of`.")
+            raise InputError(
+                f"{start} needs a neuron with channels, mechanisms or synapses. Remove `of`."
+            )
         if probe.of not in known:
             raise InputError(
                 f"{start} is nothing that this case computes. {_hint(probe.of, known)}"
             )
         if len(known[probe.of]) > 1:
-            raise InputError(f"{start} has two meanings. Rename the channel or its gate.")
+            raise InputError(f"{start} has two meanings. Rename the channel, gate or mechanism.")
         if probe.at is None and known[probe.of][0].place is None:
             raise InputError(f'probes.{name}: it has no location. Add one, as in at = "soma".')
     return {name: known[probe.of][0] for name, probe in wanted.items()}

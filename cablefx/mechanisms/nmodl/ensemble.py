@@ -9,9 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from cablefx.fem.data.gauges import Gauge
 from cablefx.fem.data.time_grid import TimeGrid
-from cablefx.mechanisms.interface import Mechanism, Step, kind_of
+from cablefx.mechanisms.interface import Mechanism, Reader, Step, kind_of
 from cablefx.mechanisms.nmodl.bundle import NUDGE, Bundle, Inserted, require_finite
+from cablefx.mechanisms.nmodl.gauges import reader_of
 from cablefx.mechanisms.nmodl.ions import Species
 from cablefx.mechanisms.nmodl.patches import Patches, at_patches
 from cablefx.model.passive import US_PER_UM2
@@ -209,6 +211,10 @@ class Ensemble(Mechanism):
         loads = self._densities * self._weights
         loads[1] = loads[0] * step.predicted.take(self.rows) - loads[1]
         total += np.bincount(self._places, loads.ravel(), total.size).reshape(total.shape)
+
+    def reader(self, gauge: Gauge) -> Reader | None:
+        """Read a file's variable or current, or an ion's, on the patches of the gauge's region."""
+        return reader_of(gauge, self.patches, self.bundles, self.ions)
 
     def _datasets(self) -> Iterator[tuple[str, Array, list[Array], Array]]:
         """For each region: a name in a checkpoint, the unknowns, some arrays and their part."""

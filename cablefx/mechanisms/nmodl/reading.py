@@ -9,6 +9,7 @@ from cablefx.fem.checks import thin
 from cablefx.fem.data.inputs import Inputs
 from cablefx.mechanisms.nmodl.bundle import Inserted
 from cablefx.mechanisms.nmodl.ensemble import Ensemble
+from cablefx.mechanisms.nmodl.gauges import require_presence
 from cablefx.mechanisms.nmodl.ions import User, regions_of, species_of, with_default
 from cablefx.mechanisms.nmodl.patches import Patches, at_patches
 from cablefx.model.mod_files import Ion, ModMechanism
@@ -30,6 +31,8 @@ def ensemble_of(inputs: Inputs, cell: Neuron) -> Ensemble:
         _inserted(inputs, patches, given, translations[name])
         for name, given in cell.mechanisms.items()
     ]
+    for gauge in inputs.gauges:
+        require_presence(gauge, inserted, patches)
     temperature = cell.membrane.temperature
     celsius = _DEFAULT_TEMPERATURE if temperature is None else temperature
     users: dict[str, list[User]] = {}

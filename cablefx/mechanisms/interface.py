@@ -123,7 +123,7 @@ class Mechanism(ABC):
         return None
 
     def at_rest(self, u: Array) -> Sequence[SteadyCurrent]:
-        """The current for each memory, with the states settled at `u`. It needs no `start`."""
+        """The current for each memory, with the states settled at `u`. Call `start` first."""
         raise InputError(
             f"{self.key}: an impedance is linearised about rest, which is not done for this key. "
             "Remove it, or run the case with a small sinusoidal current."

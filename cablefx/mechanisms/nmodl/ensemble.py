@@ -5,6 +5,7 @@ give the concentrations at its end, Nernst's equation the reversals, and then co
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,8 @@ from cablefx.mechanisms.nmodl.bundle import NUDGE, Bundle, Inserted, require_fin
 from cablefx.mechanisms.nmodl.gauges import reader_of
 from cablefx.mechanisms.nmodl.ions import Species
 from cablefx.mechanisms.nmodl.patches import Patches, at_patches
+from cablefx.mechanisms.nmodl.resting import RestingRegion, resting_regions
+from cablefx.mechanisms.steady import SteadyCurrent
 from cablefx.model.passive import US_PER_UM2
 from cablefx.nmodl.declarations import ion_variables
 from cablefx.support.arrays import Array
@@ -53,6 +56,7 @@ class Ensemble(Mechanism):
         self.inserted = inserted
         self.species = species
         self.surroundings = surroundings
+        self._memories = memories
         groups: dict[tuple[tuple[int, ...], str], list[Inserted]] = {}
         for each in inserted:
             groups.setdefault((each.labels, each.memory), []).append(each)
@@ -215,6 +219,18 @@ class Ensemble(Mechanism):
     def reader(self, gauge: Gauge) -> Reader | None:
         """Read a file's variable or current, or an ion's, on the patches of the gauge's region."""
         return reader_of(gauge, self.patches, self.bundles, self.ions)
+
+    def at_rest(self, u: Array) -> Sequence[SteadyCurrent]:
+        """The currents in each region, with all states and concentrations settled at `u`."""
+        whole = np.zeros(self.patches.rows.max(initial=0) + 1)
+        whole[self.rows] = u
+        return [each for region in self._resting for each in region.at_rest(whole[region.rows])]
+
+    @cached_property
+    def _resting(self) -> list[RestingRegion]:
+        return list(
+            resting_regions(self.patches, self.bundles, self._memories, self.species, self.ions)
+        )
 
     def _datasets(self) -> Iterator[tuple[str, Array, list[Array], Array]]:
         """For each region: a name in a checkpoint, the unknowns, some arrays and their part."""

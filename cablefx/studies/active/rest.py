@@ -5,13 +5,16 @@ so their balance lasts, and is the classical one. Under several orders it lasts 
 of each order balance by themselves. Otherwise the voltage creeps for ever.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from cablefx.assembly.system import System
+from cablefx.fem.data.time_grid import TimeGrid
 from cablefx.linalg.gathered import GatheredMatrices
 from cablefx.mechanisms.steady import NUDGE
 from cablefx.model.roles import Role
@@ -19,7 +22,7 @@ from cablefx.studies.active.linearised import Linearised, factor_of
 from cablefx.support.arrays import Array
 from cablefx.support.diagnostics import Diagnostics
 from cablefx.support.errors import InputError
-from cablefx.support.parallel import largest, summed
+from cablefx.support.parallel import largest, summed, together
 
 # Changes of u are in mV on a neuron. Elsewhere, its largest value stands for this many of them.
 _SPAN = 64.0
@@ -35,6 +38,8 @@ _LATE = 1000.0
 _CREEP = 1e-5
 # Slopes to either side of rest that differ by this share of the conductance show a kink.
 _KINK = 0.01
+# Mechanisms start as for a run, though no step is taken. This one is NEURON's default.
+_ONE_STEP = TimeGrid(0.025, 1)
 # By the mesh's dimension. Beyond, some hundred direct solves on each rank take many minutes.
 _MOST_UNKNOWNS = {1: 1_000_000, 2: 50_000, 3: 5_000}
 
@@ -42,6 +47,10 @@ _MOST_UNKNOWNS = {1: 1_000_000, 2: 50_000, 3: 5_000}
 def resting(system: System, diagnostics: Diagnostics, *, is_neuron: bool) -> Linearised:
     """The system about the balance that its initial value leads to. All ranks call together."""
     _require_linearisable(system)
+    system = replace(system, mechanisms=tuple(map(copy.copy, system.mechanisms)))
+    with together(system.space.comm):
+        for mechanism in system.mechanisms:
+            mechanism.start(system.settled, _ONE_STEP, 0)
     matrices = GatheredMatrices(
         system.space.comm, [term.matrix for term in system.terms], system.fixed
     )

@@ -238,7 +238,10 @@ class Neuron(Equation):
         with at("mesh"):
             content = digest(self.comm, self.file)
         at_rest = tuple(tuple(table.items()) for table in self._resting_conductances().values())
-        lengths = self.max_length or (self.membrane.key(self.names()), at_rest)
+        names = self.names()
+        sources = tuple(each.declared.source.text for each in self.translations.values())
+        of_files = sources and (sources, repr((self.mechanisms, self.membrane, self.parameters)))
+        lengths = self.max_length or (self.membrane.key(names), at_rest, of_files)
         return (
             content,
             Path(self.file).name,
@@ -280,6 +283,14 @@ class Neuron(Equation):
             by_type(key, table, cell.regions, cell.areas, ZERO)
             for key, table in self._resting_conductances().items()
         ]
+        if self.mechanisms and not self.max_length:
+            from cablefx.model.mod_sizes import resting_conductance  # Few cases need it.
+
+            on_the_cell = (self.membrane, self.names(), cell.regions, cell.areas)
+            at_rest += [
+                resting_conductance(given, self.translations[name], *on_the_cell)
+                for name, given in self.mechanisms.items()
+            ]
 
         def longest(types: Array, radii: Array, lengths: Array) -> Array:
             if self.max_length:

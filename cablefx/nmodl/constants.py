@@ -1,4 +1,4 @@
-"""Named constants, such as FARADAY = (faraday) (kilocoulombs), by the SI of 2019."""
+"""NEURON's defaults, and named constants such as FARADAY = (faraday) (kilocoulombs)."""
 
 import math
 import re
@@ -9,6 +9,14 @@ _AVOGADRO = 6.02214076e23
 FARADAY = _CHARGE * _AVOGADRO
 GAS_CONSTANT = _BOLTZMANN * _AVOGADRO
 ZERO_CELSIUS = 273.15
+# NEURON's default, in °C: that of Hodgkin and Huxley's squid.
+DEFAULT_TEMPERATURE = 6.3
+# NEURON's inside and outside concentrations in mM, reversal in mV, and valence.
+_IONS = {
+    "na": (10.0, 140.0, 50.0, 1.0),
+    "k": (54.4, 2.5, -77.0, 1.0),
+    "ca": (5e-5, 2.0, 132.4579341637009, 2.0),
+}
 
 # In NEURON a mole is a plain number, and so is a faraday's "per mole".
 _SIZES = {
@@ -24,6 +32,11 @@ _SIZES = {
 }
 _PREFIXES = {"": 1.0, "mega": 1e6, "kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 _TOKEN = re.compile(r"(\d*\.?\d+\.?)(?:e?([-+]?\d+))?|([A-Za-z]+)")
+
+
+def ion_defaults(ion: str) -> tuple[float, float, float, float]:
+    """An ion's inside and outside concentrations, reversal, and valence, which is 0 if unknown."""
+    return _IONS.get(ion, (1.0, 1.0, 0.0, 0.0))
 
 
 def size_of(unit: str) -> float | None:

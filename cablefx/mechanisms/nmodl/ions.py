@@ -9,18 +9,10 @@ import numpy as np
 from cablefx.fem.data.inputs import Inputs
 from cablefx.mechanisms.nmodl.patches import Patches
 from cablefx.model.mod_files import Ion, Varying
-from cablefx.nmodl.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS
+from cablefx.nmodl.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS, ion_defaults
 from cablefx.nmodl.declarations import IonUse, ion_variables
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError, at
-
-# NEURON's inside and outside concentrations in mM, reversal in mV, and valence.
-_DEFAULTS = {
-    "na": (10.0, 140.0, 50.0, 1.0),
-    "k": (54.4, 2.5, -77.0, 1.0),
-    "ca": (5e-5, 2.0, 132.4579341637009, 2.0),
-}
-_OF_OTHERS = (1.0, 1.0, 0.0, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +71,7 @@ def species_of(
 ) -> Species:
     """An ion as the mechanisms in each region use it. A line among the facts says how."""
     inside, outside, reversal, current = ion_variables(name)
-    *defaults, valence = _DEFAULTS.get(name, _OF_OTHERS)
+    *defaults, valence = ion_defaults(name)
     initial = {
         variable: patches.mean(
             inputs.read.profile(f"ions.{name}.{key}", with_default(getattr(given, key), default))
@@ -103,7 +95,7 @@ def species_of(
     by_nernst = following | at_start
 
     slope = 0.0
-    if valence := valence or next((user.use.valence for user in users if user.use.valence), None):
+    if valence := valence or next((user.use.valence for user in users if user.use.valence), 0.0):
         slope = 1000 * GAS_CONSTANT * (celsius + ZERO_CELSIUS) / (valence * FARADAY)
     elif by_nernst:
         raise InputError(f"{users[0].key}: the ion {name} has no VALENCE. Add one to its USEION.")

@@ -14,13 +14,11 @@ from cablefx.mechanisms.nmodl.ions import User, regions_of, species_of, with_def
 from cablefx.mechanisms.nmodl.patches import Patches, at_patches
 from cablefx.model.mod_files import Ion, ModMechanism
 from cablefx.model.neuron import Neuron
+from cablefx.nmodl.constants import DEFAULT_TEMPERATURE
 from cablefx.nmodl.declarations import ion_variables
 from cablefx.nmodl.translation import Translation
 from cablefx.support.errors import InputError, at
 from cablefx.support.parallel import anywhere
-
-# NEURON's, in °C: that of Hodgkin and Huxley's squid.
-_DEFAULT_TEMPERATURE = 6.3
 
 
 def ensemble_of(inputs: Inputs, cell: Neuron) -> Ensemble:
@@ -34,7 +32,7 @@ def ensemble_of(inputs: Inputs, cell: Neuron) -> Ensemble:
     for gauge in inputs.gauges:
         require_presence(gauge, inserted, patches)
     temperature = cell.membrane.temperature
-    celsius = _DEFAULT_TEMPERATURE if temperature is None else temperature
+    celsius = DEFAULT_TEMPERATURE if temperature is None else temperature
     users: dict[str, list[User]] = {}
     for each in inserted:
         for ion, use in each.translation.declared.ions.items():
@@ -48,7 +46,7 @@ def ensemble_of(inputs: Inputs, cell: Neuron) -> Ensemble:
     needs = [name for name, each in translations.items() if "celsius" in each.variables]
     needs += [f"Nernst's equation for {ion.name}" for ion in species if ion.by_nernst is not None]
     if temperature is None and needs:
-        assumed = f"NEURON's {_DEFAULT_TEMPERATURE} °C is assumed for {', '.join(needs)}"
+        assumed = f"NEURON's {DEFAULT_TEMPERATURE} °C is assumed for {', '.join(needs)}"
         inputs.diagnostics.warn([f"membrane.temperature is not given, so {assumed}; set it"])
     for translation in translations.values():
         inputs.diagnostics.warn(_ignored_values(translation, cell))

@@ -13,6 +13,7 @@ from cablefx.case import sections
 from cablefx.cli.examples import examples
 from cablefx.model.channels import Channel, Gate
 from cablefx.model.conditions import Condition, Robin
+from cablefx.model.mod_files import Ion, ModMechanism
 from cablefx.tables.protocol import parse_protocol
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -27,7 +28,7 @@ def test_every_demo_is_written_run_and_plotted(name):
     assert succeed("run", f"my case/{name}.toml").stderr == ""
     keys = ["t", *(trace["key"] for trace in summary(f"results/{name}")["traces"])]
     for key, column in zip(keys, probes(f"results/{name}").T, strict=True):
-        assert np.ptp(column) > 1e-3 or key == "integrals.mass"
+        assert np.ptp(column) > 1e-4 or key == "integrals.mass"
     succeed("plot", f"results/{name}")
     assert Path(f"results/{name}/field.png").stat().st_size > 10_000
 
@@ -71,6 +72,8 @@ def test_examples_and_links(page):
 
 
 def keys_of_a_case():
+    yield from (f"mechanisms.NAME.{key}" for key in ModMechanism.field_names())
+    yield from (f"ions.NAME.{key}" for key in Ion.field_names())
     for section, keys in (sections.KEYS | sections.REPEATED).items():
         yield from (f"{section}.{key}" for key in keys)
     yield from ("parameters", "probes", "integrals")

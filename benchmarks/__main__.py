@@ -24,6 +24,8 @@ PARTS = (
     "against_neuron",
     "fit_against_neuron",
     "spikes_against_neuron",
+    "mod_files",
+    "hay_cell",
 )
 
 

@@ -54,10 +54,10 @@ CHANNELS = {
 }
 
 
-class ByNeuron:
-    """Import3d gives it the attributes `all` and `soma`."""
+class NeuronCell:
+    """A cell in NEURON. Import3d gives it the attributes `all` and `soma`."""
 
-    def __init__(self):
+    def __init__(self, file, reader, ra):
         os.environ["NEURON_MODULE_OPTIONS"] = "-nogui"
         from neuron import h
 
@@ -66,35 +66,49 @@ class ByNeuron:
             h.load_file(library)
         for section in list(h.allsec()):  # Those of another benchmark.
             h.delete_section(sec=section)
-        reader = h.Import3d_SWC_read()
-        reader.input(str(CELL))
-        h.Import3d_GUI(reader, 0).instantiate(self)
+        reading = getattr(h, reader)()
+        reading.quiet = 1
+        reading.input(str(file))
+        h.Import3d_GUI(reading, 0).instantiate(self)
         for section in self.all:
-            section.Ra = RA
-            section.insert("hh")
-        self.solver = h.ParallelContext()
-        self.solver.set_maxstep(END)
+            section.Ra = ra
 
-    def run(self, d_lambda, *, dt=None, atol=None, tables=True):
-        """The spike times, and the seconds."""
-        h = self.h
+    def divide(self, longest):
+        """Make an odd number of compartments, of about `longest(section)` µm at most."""
         for section in self.all:
-            longest = d_lambda * h.lambda_f(100, sec=section)
-            section.nseg = int((section.L / longest + 0.9) / 2) * 2 + 1
+            section.nseg = int((section.L / longest(section) + 0.9) / 2) * 2 + 1
+
+    def fire(self, current, *, onset, initial, end, dt, atol):
+        """The spike times under a step of current at the soma, and the seconds."""
+        h = self.h
+        solver = h.ParallelContext()
+        solver.set_maxstep(end)
         soma = self.soma[0](0.5)
         electrode = h.IClamp(soma)
-        electrode.dur = 1e9
-        electrode.amp = CURRENT
+        electrode.delay, electrode.dur, electrode.amp = onset, 1e9, current
         recorded = [h.Vector().record(h._ref_t), h.Vector().record(soma._ref_v)]
-        h.usetable_hh = tables
         h.CVode().active(atol is not None)
         h.CVode().atol(atol or 1)
         h.secondorder = 2
         h.dt = dt or h.dt
-        h.finitialize(-65)
-        seconds = cpu_seconds(lambda: self.solver.psolve(END))
+        h.finitialize(initial)
+        seconds = cpu_seconds(lambda: solver.psolve(end))
         times, voltages = map(np.array, recorded)
         return np.interp(spike_times(voltages, 1.0), np.arange(len(times)), times), seconds
+
+
+class ByNeuron(NeuronCell):
+    def __init__(self):
+        super().__init__(CELL, "Import3d_SWC_read", RA)
+        self.h.celsius = 6.3  # At which the rates of `CHANNELS` hold.
+        for section in self.all:
+            section.insert("hh")
+
+    def run(self, d_lambda, *, dt=None, atol=None, tables=True):
+        """The spike times, and the seconds."""
+        self.divide(lambda section: d_lambda * self.h.lambda_f(100, sec=section))
+        self.h.usetable_hh = tables
+        return self.fire(CURRENT, onset=0, initial=-65, end=END, dt=dt, atol=atol)
 
     def reference(self):
         """Extrapolated in the step and in the compartments, both of second order."""
@@ -118,7 +132,12 @@ def by_cablefx(max_length, *, dt, orders=(1, 1)):
         stimuli=[{"at": "soma", "current": CURRENT, "memory": "membrane"}],
         probes={"soma": "soma"},
     )
-    discrete = prepare(cablefx.Case(cell, cablefx.Scheme(END, round(END / dt))))
+    return timed_spikes(cell, END, dt)
+
+
+def timed_spikes(cell, end, dt):
+    """The spike times of the probe `soma`, and the seconds to solve."""
+    discrete = prepare(cablefx.Case(cell, cablefx.Scheme(end, round(end / dt))))
     runs = []
     with one_thread():
         seconds = cpu_seconds(lambda: runs.append(completed(start(discrete))))
@@ -129,32 +148,32 @@ def distance(spikes, reference):
     return np.abs(spikes - reference).max() if len(spikes) == len(reference) else np.inf
 
 
-def fastest_of(meshes, ladders, reference):
+def extrapolated(run, dt=1 / 25):
+    """The spike times without an error in time, from steps of `dt` and half of it."""
+    coarse, fine = (run(dt=step)[0] for step in (dt, dt / 2))
+    return fine + (fine - coarse) / 3 if len(coarse) == len(fine) else fine[:0]
+
+
+def fastest_of(meshes, ladders, reference, accuracy=ACCURACY, exact_in_time=extrapolated):
     """Each ladder of settings goes from coarse to fine, and ends at the first that is accurate.
 
     Each of `meshes` is a call that takes a setting.
     """
     best = (np.inf, None, None)
     for run in meshes:
-        exact = extrapolated(run)
+        exact = exact_in_time(run)
         in_space = distance(exact, reference)
-        for ladder in ladders if in_space < ACCURACY else ():
+        for ladder in ladders if in_space < accuracy else ():
             for setting in ladder:
                 spikes, seconds = run(**setting)
                 error = in_space + distance(spikes, exact)
-                if error <= ACCURACY and seconds < best[0]:
+                if error <= accuracy and seconds < best[0]:
                     best = (seconds, error, partial(run, **setting))
-                if error <= ACCURACY or seconds > best[0]:
+                if error <= accuracy or seconds > best[0]:
                     break
     _, error, run = best
     print(f"  {run.args}, {run.keywords}: error {error:.3f} ms", flush=True)
     return run
-
-
-def extrapolated(run):
-    """The spike times without an error in time."""
-    coarse, fine = (run(dt=dt)[0] for dt in (1 / 25, 1 / 50))
-    return fine + (fine - coarse) / 3 if len(coarse) == len(fine) else fine[:0]
 
 
 def main():

@@ -28,7 +28,7 @@ SAMPLES = Path(__file__).parents[1] / "tests/data/neuron_clamps.csv"
 DIAMETER = 20.0  # µm
 INITIAL = -80.0  # mV
 # Its own currents are too small to hide those of a channel.
-MEMBRANE = {"rm": 1e12, "cm": 1e-6, "rest": INITIAL, "temperature": 34}
+MEMBRANE = {"rm": 1e12, "cm": 1e-9, "rest": INITIAL, "temperature": 34}
 # From each time in ms, a voltage in mV. They lie between the entries of the files' tables.
 COMMAND = {0: INITIAL, 1: -45.5, 5: 20.5, 9: -105.5, 13: -15.5, 17: -65.5}
 END = 20  # ms

@@ -1,5 +1,6 @@
 """Mechanisms that lie on the same patches with the same memory, and so share their operations."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -97,14 +98,17 @@ class Bundle:
     def move(self, middle: Array, t: float, ions: Mapping[str, Array]) -> None:
         """Advance the states over a step, from u, t and the ions' values in its middle."""
         values = self.values(middle, t, ions, self._ions_of_states)
-        moved = [mover.moved(states, values) for mover, states in self._movers]
-        for (mover, states), new in zip(self._movers, moved, strict=True):
-            if not np.isfinite(new.sum()):
-                nudged = mover.moved(states, values | {"v": values["v"] + NUDGE})
-                new[:] = np.where(np.isfinite(new), new, nudged)
-                require_finite(dict(zip(mover.names, new, strict=True)), values["v"])
-        for (_, states), new in zip(self._movers, moved, strict=True):
-            states[:] = new
+        if not self._movers:
+            return
+        moved = np.concatenate([mover.moved(states, values) for mover, states in self._movers])
+        if not math.isfinite(np.add.reduce(moved, axis=None)):
+            exact, nudged = (
+                np.concatenate([mover.mended(states, given) for mover, states in self._movers])
+                for given in (values, values | {"v": values["v"] + NUDGE})
+            )
+            moved = np.where(np.isfinite(exact), exact, nudged)
+            require_finite(dict(zip(self.names, moved, strict=False)), values["v"])
+        self.states[: len(moved)] = moved
 
     def settle(self, u: Array, t: float, ions: Mapping[str, Array]) -> None:
         """Correct the states at a step's end, and write their concentrations into `ions`."""

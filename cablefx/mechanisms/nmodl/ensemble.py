@@ -4,6 +4,7 @@ In a step, the states advance with v and the ions' values extrapolated to its mi
 give the concentrations at its end, Nernst's equation the reversals, and then come the currents.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -167,7 +168,7 @@ class Ensemble(Mechanism):
             bundle.settle(step.predicted, step.t, ions)
         self._apply_nernst()
         self._find_currents(step.predicted, step.t, Bundle.currents)
-        if not np.isfinite(self._densities.sum()):
+        if not math.isfinite(np.add.reduce(self._densities, axis=None)):
             self._find_currents(step.predicted, step.t, Bundle.mended_currents)
         if not step.number:
             self._earlier = {name: ions[name].copy() for name in self.changing}

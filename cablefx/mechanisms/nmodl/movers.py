@@ -3,8 +3,8 @@
 Each way is of second order, and exact for a state whose rate is linear in it.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from typing import Protocol
 
 import numpy as np
 
@@ -41,7 +41,7 @@ _DIAGONAL = 1 - 0.5**0.5
 _DT = Node("dt")
 
 
-class Mover(Protocol):
+class Mover(ABC):
     """Advances the states `names`, which must be neighbours in the array of states.
 
     Attributes:
@@ -51,8 +51,13 @@ class Mover(Protocol):
     names: list[str]
     inputs: tuple[str, ...]
 
+    @abstractmethod
     def moved(self, states: Array, values: Mapping[str, Array]) -> Array:
-        """Its `states` after the step, as (state, patch)."""
+        """Its `states` after the step, as (state, patch). NaN asks for `mended`."""
+
+    def mended(self, states: Array, values: Mapping[str, Array]) -> Array:
+        """The same by a slower way, if it has one that serves more voltages."""
+        return self.moved(states, values)
 
 
 class _Table:
@@ -60,7 +65,7 @@ class _Table:
 
     def __init__(self, function: Callable[[Array], Array], density: int) -> None:
         self._function = function
-        self._density = density
+        self._density = np.array(float(density))  # NumPy converts a Python number anew each time.
         count = int(2 * _REACH * density)
         samples = function(np.arange(2 * count + 1) / (2 * density) - _REACH + _OFF_ROUND)
         left, middle, right = samples[..., :-1:2], samples[..., 1::2], samples[..., 2::2]
@@ -70,14 +75,15 @@ class _Table:
         lines = np.where(is_good, [left, right - left], np.nan)
         # Voltages beyond the ends are clipped onto entries that are not numbers.
         self._lines = np.pad(lines, [(0, 0)] * (lines.ndim - 1) + [(1, 1)], constant_values=np.nan)
-        self._origin = 1 + (_REACH - _OFF_ROUND) * density
+        self._origin = np.array(1 + (_REACH - _OFF_ROUND) * density)
 
     def __call__(self, voltages: Array) -> Array:
         positions = voltages * self._density
         positions += self._origin
-        entries = positions.astype(np.intp)
-        values, slopes = self._lines.take(entries, axis=-1, mode="clip")
-        positions -= entries
+        floors = np.floor(positions)
+        lines = self._lines.take(floors.astype(np.intp), axis=-1, mode="clip")
+        values, slopes = lines[0], lines[1]
+        positions -= floors
         slopes *= positions
         values += slopes
         return values
@@ -90,21 +96,21 @@ class _Table:
         return values
 
 
-class _ByTable:
+class _ByTable(Mover):
     """States whose change over a step is linear in them, with factors that depend on v alone."""
 
-    inputs: tuple[str, ...] = ("v",)
-    names: list[str]
+    inputs = ("v",)
     _table: _Table
 
     def moved(self, states: Array, values: Mapping[str, Array]) -> Array:
-        result = self._applied(self._table(values["v"]), states)
-        if np.isnan(result.sum()):
-            return self._applied(self._table.mended(values["v"]), states)
-        return result
+        return self._applied(self._table(values["v"]), states)
 
+    def mended(self, states: Array, values: Mapping[str, Array]) -> Array:
+        return self._applied(self._table.mended(values["v"]), states)
+
+    @abstractmethod
     def _applied(self, factors: Array, states: Array) -> Array:
-        raise NotImplementedError
+        """The states after a step, from the table's values."""
 
 
 class _TabulatedGates(_ByTable):
@@ -154,7 +160,7 @@ class _TabulatedScheme(_ByTable):
         return result
 
 
-class _ByFormulas:
+class _ByFormulas(Mover):
     """States that each have a formula for their change."""
 
     def __init__(self, changes: Mapping[str, Node], constants: Values) -> None:
@@ -166,7 +172,7 @@ class _ByFormulas:
         return stacked(self._program(values), states.shape[1])
 
 
-class _ByRosenbrock:
+class _ByRosenbrock(Mover):
     """States whose rates depend on each other in any way."""
 
     def __init__(self, rates: Mapping[str, Node], constants: Values) -> None:
@@ -214,7 +220,7 @@ def movers_of(dynamics: Dynamics, constants: Values) -> Iterator[Mover]:
 def _exponential_change(name: str, rate: Node) -> Node:
     """The change of x over a step, by the exact solution of its rate's tangent."""
     slope = derivative(rate, name)
-    duration = over(apply("expm1", times(_DT, slope)), slope) if slope is not ZERO else _DT
+    duration = over(apply("expm1", times(_DT, slope)), slope)
     return times(rate, where(slope, duration, _DT))
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 
 _CHARGE = 1.602176634e-19
 _BOLTZMANN = 1.380649e-23
@@ -28,10 +29,14 @@ _SIZES = {
     "e": _CHARGE,
     "pi": math.pi,
     "planck": 6.62607015e-34,
+    **dict.fromkeys(("m", "meter"), 1.0),
+    "cm": 1e-2,
+    "micron": 1e-6,
+    "liter": 1e-3,
     "mV": 1e-3,
 }
 _PREFIXES = {"": 1.0, "mega": 1e6, "kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
-_TOKEN = re.compile(r"(\d*\.?\d+\.?)(?:e?([-+]?\d+))?|([A-Za-z]+)")
+_TOKEN = re.compile(r"(\d*\.?\d+\.?)(?:e?([-+]?\d+))?|([A-Za-z]+)(\d?)")
 
 
 def ion_defaults(ion: str) -> tuple[float, float, float, float]:
@@ -39,22 +44,25 @@ def ion_defaults(ion: str) -> tuple[float, float, float, float]:
     return _IONS.get(ion, (1.0, 1.0, 0.0, 0.0))
 
 
-def size_of(unit: str) -> float | None:
-    """The size of a product of numbers and units, perhaps over another; None if one is unknown."""
+def size_of(unit: str, own: Mapping[str, float | None]) -> float | None:
+    """The size of a product of numbers and units, perhaps over another; None if one is unknown.
+
+    `own` has the sizes of the units that the file defines.
+    """
     size = 1.0
     for side, text in enumerate(unit.split("/")):
-        for digits, exponent, word in _TOKEN.findall(text):
-            factor = _of_word(word) if word else float(f"{digits}e{exponent or 0}")
+        for digits, exponent, word, power in _TOKEN.findall(text):
+            factor = _of_word(word, own) if word else float(f"{digits}e{exponent or 0}")
             if not factor:
                 return None
-            size *= 1 / factor if side else factor
+            size *= math.prod([1 / factor if side else factor] * int(power or 1))
     return size
 
 
-def _of_word(word: str) -> float | None:
+def _of_word(word: str, own: Mapping[str, float | None]) -> float | None:
     for prefix, factor in _PREFIXES.items():
         rest = word.removeprefix(prefix)
         for name in (rest, rest.removesuffix("s")):
-            if name in _SIZES:
-                return factor * _SIZES[name]
+            if size := _SIZES.get(name) or own.get(name):
+                return factor * size
     return None

@@ -11,8 +11,9 @@ from cablefx.support.errors import InputError
 # The simulator gives these their values, whatever the file says.
 BUILT_IN = ("v", "t", "dt", "celsius", "diam")
 _LONGEST_ARRAY = 1000
+_IDLE_C = re.compile(r"/\*.*?(\*/|\Z)|//[^\n]*|#[ \t]*include[ \t]*<\w+(\.h)?>", re.S)
 _WITHOUT_EFFECT = (
-    "Model BlockComment LineComment UnitState IndependentBlock UnitDef Range Global ThreadSafe "
+    "Model BlockComment LineComment UnitState IndependentBlock Range Global ThreadSafe "
     "ConductanceHint OntologyStatement"
 ).split()
 _CALLABLE = {
@@ -48,6 +49,11 @@ def ion_variables(ion: str) -> tuple[str, str, str, str]:
     return f"{ion}i", f"{ion}o", f"e{ion}", f"i{ion}"
 
 
+def c_code(verbatim: str) -> str:
+    """What VERBATIM encloses, without comments and standard headers."""
+    return _IDLE_C.sub("", verbatim).strip()
+
+
 def heading_of(block: Syntax) -> str:
     """The words with which a block begins in the file."""
     if block["kind"] in _CALLABLE:
@@ -68,6 +74,11 @@ def unsupported(source: Source, syntax: Syntax, block: str = "") -> InputError:
     reason = (
         f"{word} is not supported. Write the mechanism without it; docs/nmodl.md lists what is."
     )
+    if word == "VERBATIM":
+        reason = (
+            "VERBATIM holds C code, which is never run. Only `return 0;` in a procedure is "
+            "supported: write the rest in NMODL."
+        )
     return source.refusal(word, reason, block)
 
 
@@ -80,6 +91,7 @@ class Declarations:
         parameters, assigned, states: Those that stand under PARAMETER, ASSIGNED and STATE.
         ignored: The values that the file gives to variables which the simulator sets.
         units: As the file states them.
+        unit_sizes: Of the units that the file defines; None for one that is not known.
         nonspecific: The names of the currents that belong to no ion.
         macros, lengths: The values of DEFINE, and each array's length.
         blocks: Those that can be called or solved, by name; and "INITIAL" and "BREAKPOINT".
@@ -94,6 +106,7 @@ class Declarations:
     units: dict[str, str] = field(default_factory=dict)
     ions: dict[str, IonUse] = field(default_factory=dict)
     nonspecific: list[str] = field(default_factory=list)
+    unit_sizes: dict[str, float | None] = field(default_factory=dict)
     macros: dict[str, int] = field(default_factory=dict)
     lengths: dict[str, int] = field(default_factory=dict)
     blocks: dict[str, Syntax] = field(default_factory=dict)
@@ -105,6 +118,10 @@ class Declarations:
             )
         for block in self.source.blocks:
             self._read(block)
+        undeclared = set(re.findall(r"\w+", self.source.code)) - self.values.keys()
+        for name in self.states:  # A state x has the parameter x0, even if that is not declared.
+            if f"{name}0" in undeclared:
+                self.parameters += self._declare({"name": f"{name}0"}, {"value": self.values[name]})
         for name in (*self.nonspecific, *self.written):
             self.values.setdefault(name, 0.0)
         for name in {*BUILT_IN, *self.read} - self.written:
@@ -155,6 +172,8 @@ class Declarations:
         match syntax["kind"]:
             case kind if kind in _WITHOUT_EFFECT:
                 pass
+            case "Verbatim" if not c_code(syntax["statement"]):
+                pass
             case kind if kind in _CALLABLE:
                 self.blocks[syntax["name"]] = syntax
             case "InitialBlock" | "BreakpointBlock":
@@ -174,6 +193,9 @@ class Declarations:
                 self.nonspecific += [current["name"] for current in syntax["currents"]]
             case "Define":
                 self.macros[syntax["name"]] = int(self.number(syntax["value"]))
+            case "UnitDef":
+                size = size_of(syntax["unit2"]["name"], self.unit_sizes)
+                self.unit_sizes[syntax["unit1"]["name"]] = size
             case "FactorDef":
                 self.values[syntax["name"]] = self._named_constant(syntax)
             case "ParamBlock":
@@ -223,7 +245,9 @@ class Declarations:
     def _named_constant(self, syntax: Syntax) -> float:
         if syntax["value"]:
             return self.number(syntax["value"])
-        top, bottom = (size_of(syntax[unit]["name"]) for unit in ("unit1", "unit2"))
+        top, bottom = (
+            size_of(syntax[unit]["name"], self.unit_sizes) for unit in ("unit1", "unit2")
+        )
         if not (top and bottom):
             name = syntax["name"]
             reason = (

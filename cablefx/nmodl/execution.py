@@ -5,12 +5,14 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 
 from cablefx.expressions.tree import ONE, ZERO, Node, apply, is_zero, number
 from cablefx.nmodl.algebra import MINUS_ONE, minus, over, plus, power, times, where
-from cablefx.nmodl.declarations import Declarations, heading_of, unsupported
+from cablefx.nmodl.declarations import Declarations, c_code, heading_of, unsupported
 from cablefx.nmodl.source import Syntax
+from cablefx.nmodl.tables import tabulated
 from cablefx.support.errors import InputError, suggestion
 
 # Published files nest 4 calls and take 2,000 steps at the most.
@@ -18,8 +20,7 @@ _DEEPEST_CALL = 20
 _MOST_STEPS = 200_000
 # The value of a LOCAL that has not been set.
 _UNSET = number(math.nan)
-_C_COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.S)
-_RETURN = re.compile(r"\s*return\s*(0|\(\s*0\s*\))?\s*;\s*")
+_RETURN = re.compile(r"\s*return\s*(0\.?0?|\(\s*0\s*\))?\s*;\s*")
 _WITHOUT_EFFECT = ("UnitState", "LineComment", "BlockComment", "TableStatement", "ConductanceHint")
 
 _OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
@@ -57,21 +58,37 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Node]]] = {
 }
 
 
+def _truth(test: Node) -> Node:
+    """1 where a test is not 0, and else 0."""
+    return is_zero(is_zero(test))
+
+
+@dataclass(frozen=True)
+class _Call:
+    """A running FUNCTION or PROCEDURE, with the test and the values of each of its `returns`."""
+
+    outer_tests: int
+    returns: list[tuple[Node, dict[str, Node]]] = field(default_factory=list)
+
+
 class Execution:
     """The values of a file's variables, as statements change them.
 
     Attributes:
         values: By name. A LOCAL has a key of its own, and a state's rate is under "name'".
         handlers: What runs each further kind of statement, in the block that is being run.
+        table_inputs: By a block with a TABLE and a variable outside its DEPEND, the value it saw.
     """
 
     def __init__(self, declared: Declarations, values: Mapping[str, Node]) -> None:
         self.declared = declared
         self.values = dict(values)
         self.handlers: dict[str, Callable[[Syntax], None]] = {}
+        self.table_inputs: dict[tuple[str, str], Node] = {}
         self._scope: dict[str, str] = {}
         self._headings: list[str] = []
-        self._branches = 0
+        self._tests: list[Node] = []  # Those that lead to the present statement.
+        self._call: _Call | None = None
         self._serial = itertools.count()
         self._steps = 0
 
@@ -82,7 +99,7 @@ class Execution:
 
     def require_no_branch(self, word: str) -> None:
         """Refuse a statement that cannot depend on a condition."""
-        if self._branches:
+        if self._tests:
             raise self.refusal(word, f"{word} inside an `if` is not supported. Move it outside.")
 
     @contextmanager
@@ -100,7 +117,7 @@ class Execution:
     def run(self, block: Syntax) -> None:
         """Run a block that has no arguments."""
         with self.inside(block):
-            self._statements(block["statement_block"], may_return=True)
+            self._statements(block["statement_block"], may_end=True)
 
     def local(self, name: str, value: Node) -> str:
         """Make a variable that lasts until the end of the present statements. Return its key."""
@@ -167,12 +184,23 @@ class Execution:
             case "UnaryExpression":
                 operand = self.value_of(syntax["expression"])
                 return times(MINUS_ONE, operand) if syntax["op"] == "-" else is_zero(operand)
+            case "BinaryExpression" if syntax["op"] in ("&&", "||"):
+                return self._logical(syntax)
             case "BinaryExpression" if syntax["op"] in _OPERATORS:
                 operands = self.value_of(syntax["lhs"]), self.value_of(syntax["rhs"])
                 return _OPERATORS[syntax["op"]](*operands)
             case "FunctionCall":
                 return self.call(syntax["name"], syntax["arguments"])
         raise unsupported(self.declared.source, syntax, self._headings[-1])
+
+    def _logical(self, syntax: Syntax) -> Node:
+        """As in C, what the right side of && or || sets counts only where that side is needed."""
+        operands = [self.value_of(syntax["lhs"])]
+        is_needed = operands[0] if syntax["op"] == "&&" else is_zero(operands[0])
+        if not (is_needed.variables or is_needed.value):
+            return _truth(operands[0])
+        self._either(is_needed, lambda: operands.append(self.value_of(syntax["rhs"])), lambda: None)
+        return _OPERATORS[syntax["op"]](*operands)
 
     def _count_a_step(self) -> None:
         self._steps += 1
@@ -200,66 +228,43 @@ class Execution:
         statements = block["statement_block"]["statements"]
         table = next((each for each in statements if each["kind"] == "TableStatement"), None)
         if table and len(arguments) == 1:
-            return self._tabulated(block, table, arguments[0])
-        return self._called(block, arguments)
+            return tabulated(self, block, table, arguments[0])
+        return self.call_plainly(block, arguments)
 
-    def _called(self, block: Syntax, arguments: Sequence[Node]) -> Node:
-        is_function = block["kind"] == "FunctionBlock"
+    def call_plainly(self, block: Syntax, arguments: Sequence[Node]) -> Node:
+        """Run the statements of a FUNCTION or a PROCEDURE, without its TABLE."""
         with self.inside(block):
-            result = self.local(block["name"], _UNSET if is_function else ZERO)
+            result = self.local(block["name"], _UNSET if block["kind"] == "FunctionBlock" else ZERO)
             for parameter, value in zip(block["parameters"], arguments, strict=True):
                 self.local(parameter["name"], value)
-            self._statements(block["statement_block"], may_return=not is_function)
+            outer, self._call = self._call, _Call(len(self._tests))
+            self._statements(block["statement_block"])
+            for test, values in reversed(self._call.returns):
+                self._join(test, values | {result: ZERO})
+            self._call = outer
             own = {key: self.values.pop(key) for key in self._scope.values()}
         return own[result]
 
-    def _tabulated(self, block: Syntax, table: Syntax, argument: Node) -> Node:
-        """As NEURON's TABLE: straight between its points, and constant beyond its ends."""
-        with self.inside(block):
-            low, high = self.value_of(table["from"]), self.value_of(table["to"])
-            count = number(self.whole(table["with"], "WITH"))
-            lengths = self.declared.lengths
-            names = [
-                self._known(f"{name}[{index}]" if name in lengths else name)
-                for name in table["table_vars"]
-                for index in range(lengths.get(name, 1))
-            ]
-        spacing = over(minus(high, low), count)
-        place = apply("min", apply("max", over(minus(argument, low), spacing), ZERO), count)
-        index = apply("min", apply("floor", place), plus(count, MINUS_ONE))
-        before = self.values
-        ends = []
-        for point in (index, plus(index, ONE)):
-            self.values = dict(before)
-            result = self._called(block, [plus(low, times(point, spacing))])
-            ends.append([result, *(self.values[name] for name in names)])
-        self.values = before
-        self._called(block, [argument])  # For what it sets besides the table's variables.
-        share = minus(place, index)
-        result, *others = (plus(a, times(share, minus(b, a))) for a, b in zip(*ends, strict=True))
-        self.values.update(zip(names, others, strict=True))
-        return result
-
-    def _statements(self, block: Syntax, *, may_return: bool = False) -> None:
+    def _statements(self, block: Syntax, *, may_end: bool = False) -> None:
         outer = dict(self._scope)
         statements = [each for each in block["statements"] if each["kind"] not in _WITHOUT_EFFECT]
         for statement in statements:
             if statement["kind"] == "Verbatim":
-                self._verbatim(statement["statement"], may_return and statement is statements[-1])
+                self._verbatim(statement["statement"], may_end and statement is statements[-1])
             else:
                 self._statement(statement)
         for key in set(self._scope.values()) - set(outer.values()):
             del self.values[key]
         self._scope = outer
 
-    def _verbatim(self, text: str, may_return: bool) -> None:
-        code = _C_COMMENT.sub("", text)
-        if code.strip() and not (may_return and _RETURN.fullmatch(code)):
-            raise self.refusal(
-                "VERBATIM",
-                "VERBATIM holds C code, which is never run. Only `return 0;` at the end of a "
-                "procedure is supported: write the rest in NMODL.",
-            )
+    def _verbatim(self, text: str, is_at_end: bool) -> None:
+        if not (code := c_code(text)):
+            return
+        if not (_RETURN.fullmatch(code) and (self._call or is_at_end)):
+            raise unsupported(self.declared.source, {"kind": "Verbatim"}, self._headings[-1])
+        if self._call:
+            is_reached = times(*map(_truth, self._tests[self._call.outer_tests :]))
+            self._call.returns.append((is_reached, dict(self.values)))
 
     def _statement(self, syntax: Syntax) -> None:
         self._count_a_step()
@@ -281,6 +286,8 @@ class Execution:
                         self.local(name, _UNSET)
             case "IfStatement":
                 self._branch([syntax, *syntax["elseifs"], *filter(None, [syntax["elses"]])])
+            case "WhileStatement":
+                self._while(syntax)
             case "FromStatement":
                 self._loop(syntax)
             case _:
@@ -296,13 +303,31 @@ class Execution:
             return (
                 self._statements(first["statement_block"]) if test.value else self._branch(others)
             )
+        self._either(
+            test, partial(self._statements, first["statement_block"]), partial(self._branch, others)
+        )
+
+    def _either(self, test: Node, yes: Callable[[], object], no: Callable[[], object]) -> None:
+        """Run both of two alternatives from the present values, and join what they have set."""
         before = dict(self.values)
-        self._branches += 1
-        self._statements(first["statement_block"])
+        self._tests.append(test)
+        yes()
         if_true, self.values = self.values, before
-        self._branch(others)
-        self._branches -= 1
+        self._tests[-1] = is_zero(test)
+        no()
+        self._tests.pop()
+        self._join(test, if_true)
+
+    def _join(self, test: Node, if_true: Mapping[str, Node]) -> None:
         self.values = {key: where(test, if_true[key], no) for key, no in self.values.items()}
+
+    def _while(self, syntax: Syntax) -> None:
+        while not (test := self.value_of(syntax["condition"])).variables:
+            if not test.value:
+                return
+            self._statements(syntax["statement_block"])
+        reason = "the turns of WHILE must be fixed by numbers alone. Use FROM, or DEFINE."
+        raise self.refusal("WHILE", reason)
 
     def _loop(self, syntax: Syntax) -> None:
         name = syntax["name"]

@@ -14,6 +14,8 @@ from typing import Any
 DEEPEST = 200
 _WRAPPERS = ("WrappedExpression", "ParenExpression", "ExpressionStatement")
 _WORDS = ("BinaryOperator", "UnaryOperator", "ReactionOperator")
+# The parser cannot hand their fields to Python.
+_WITHOUT_FIELDS = ("UnitState", "BABlockType")
 _LEFT_OUT = ("parent", "token")
 
 
@@ -32,7 +34,7 @@ def _plain(node: Any, parser: Any, depth: int = 0) -> object:
     if kind in ("Name", "String"):
         return _plain(node.value, parser, depth)
     names = [n for n in dir(type(node)) if isinstance(getattr(type(node), n), property)]
-    names = [] if kind == "UnitState" else [name for name in names if name not in _LEFT_OUT]
+    names = [] if kind in _WITHOUT_FIELDS else [name for name in names if name not in _LEFT_OUT]
     return {"kind": kind} | {name: _plain(getattr(node, name), parser, depth + 1) for name in names}
 
 

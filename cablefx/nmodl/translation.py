@@ -4,17 +4,18 @@ In these trees a file's own variables are called "NAME.variable", after the mech
 case. The others are v, t, dt, celsius, diam and the ions' variables, such as cai, eca and ica.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from cablefx.expressions.tree import ZERO, Node
-from cablefx.nmodl.algebra import ordered, plus, substituted, variables_of
+from cablefx.nmodl.algebra import is_linear, ordered, plus, substituted, variables_of
 from cablefx.nmodl.declarations import BUILT_IN, Declarations, ion_variables
 from cablefx.nmodl.equations import equations_of
 from cablefx.nmodl.execution import Execution
 from cablefx.nmodl.initial import Initial, initial_of, solved_block
 from cablefx.nmodl.source import Source, Syntax
+from cablefx.nmodl.tables import marks_in, require_constant_inputs, require_tabulated
 from cablefx.support.errors import InputError
 
 # The key among `currents` of those that belong to no ion.
@@ -117,8 +118,10 @@ class _Translator:
 
     def translation(self) -> Translation:
         declared = self._declared
-        initial = initial_of(Execution(declared, self._before_initial()), self._own)
+        start = Execution(declared, self._before_initial())
+        initial = initial_of(start, self._own)
         final = self._run_a_step()
+        require_constant_inputs(declared.source, self._stale_inputs(start, final))
         is_set = {
             variable
             for variable, symbol in self._symbols.items()
@@ -142,7 +145,22 @@ class _Translator:
         parameters = (*declared.parameters, *(n for n in declared.assigned if n not in is_set))
         parameters = tuple(name for name in parameters if name not in declared.written)
         assigned = {n: computed[own] for n, own in self._own.items() if own in computed}
-        return Translation(self._name, declared, parameters, initial, dynamics, assigned)
+        whole = Translation(self._name, declared, parameters, initial, dynamics, assigned)
+        require_tabulated(declared.source, whole.variables)
+        marks = marks_in([*initial.values.values(), *assigned.values()])
+        initial = Initial(initial.solves, substituted(initial.values, marks))
+        return replace(whole, initial=initial, assigned=substituted(assigned, marks))
+
+    def _stale_inputs(
+        self, start: Execution, final: Mapping[str, Node]
+    ) -> Iterator[tuple[str, str]]:
+        """Each block with a TABLE, and variable outside its DEPEND, that changes after a call."""
+        moving = {"v", "t", *self._declared.read, *(self._own[name] for name in self._states)}
+        for block, name in {**start.table_inputs, **self._execution.table_inputs}:
+            seen = start.table_inputs.get((block, name), start.values.get(name))
+            is_set_later = seen is self._symbols.get(name) and seen is not start.values.get(name)
+            if is_set_later or final.get(name, ZERO).variables & moving:
+                yield block, name
 
     def _before_initial(self) -> dict[str, Node]:
         """A state x starts at the parameter x0, if any, and a concentration at the ion's."""
@@ -228,12 +246,7 @@ class _Translator:
             pending = {name: tree for name, tree in pending.items() if name not in ready}
         for name, own in self._own.items():
             if own in needed and own in pending:
-                raise self._declared.source.refusal(
-                    name,
-                    f"{name} depends on its own earlier value, so on how often NEURON evaluates "
-                    "the file. Make it a STATE with a derivative.",
-                    "BREAKPOINT",
-                )
+                raise self._repeated(name, "Make it a STATE with a derivative.")
         return computed
 
     def _check(self, dynamics: Dynamics) -> None:
@@ -251,9 +264,22 @@ class _Translator:
         if "dt" in variables_of(dynamics.corrections.values()):
             reason = "BREAKPOINT steps a state by dt. Move that to a PROCEDURE, and SOLVE it."
             raise source.refusal("dt", reason, "BREAKPOINT")
+        for name in self._corrections:
+            tree = dynamics.corrections[own := self._own[name]]
+            if own in tree.variables and is_linear([tree], [own]) and not _only_keeps(tree, own):
+                raise self._repeated(name, "Give it a derivative, or set it in a solved PROCEDURE.")
+
+    def _repeated(self, name: str, cure: str) -> InputError:
+        reason = "depends on its own earlier value, so on how often NEURON evaluates the file."
+        return self._declared.source.refusal(name, f"{name} {reason} {cure}", "BREAKPOINT")
 
 
 def _only_keeps(tree: Node, name: str) -> bool:
-    """Whether a tree uses a variable, and only as what some branches of `if` leave unchanged."""
+    """Whether a tree uses a variable, and only as what some branches of `if` leave unchanged.
+
+    The test of a single `if` may use it too, as in `if (last != celsius) { last = celsius }`.
+    """
+    if tree.op == "where" and [arg.op for arg in tree.args[1:] if name in arg.variables] == [name]:
+        return True
     users = [node for node in ordered([tree]) if node.args and name in node.variables]
     return bool(users) and all(n.op == "where" and name not in n.args[0].variables for n in users)

@@ -148,6 +148,9 @@ class Declarations:
 
     def elements(self, name: str | Syntax, length: Syntax | None = None) -> Iterator[str]:
         """A declared variable's name, or the names of an array's elements."""
+        if not isinstance(name, str) and name["kind"] == "PrimeName":
+            reason = f"{name['value']}' is a derivative, and cannot be declared. Remove the prime."
+            raise self.source.refusal(f"{name['value']}'", reason)
         if not isinstance(name, str):
             name, length = name["name"], name["length"]
         if length is None:
@@ -176,6 +179,9 @@ class Declarations:
                 pass
             case kind if kind in _CALLABLE:
                 self.blocks[syntax["name"]] = syntax
+                if not all(isinstance(each["name"], str) for each in syntax.get("parameters", ())):
+                    reason = "an argument must be a plain name. Remove its prime or its index."
+                    raise self.source.refusal("", reason, heading_of(syntax))
             case "InitialBlock" | "BreakpointBlock":
                 if self.blocks.setdefault(word := keyword_of(syntax), syntax) is not syntax:
                     raise self.source.refusal(word, f"there are two {word} blocks. Join them.")

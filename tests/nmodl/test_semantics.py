@@ -100,6 +100,8 @@ def test_a_construct_means_what_it_does_in_neuron(name):
         ("m = m + 0.1*(v - m) i = m", "STATE { m }", "line 3: m depends on its own earlier value"),
         ("i = v WHILE (i < 0) { i = i + 1 }", "", "line 3: the turns of WHILE"),
         ("i = 0 WHILE (1) { }", "", "over 200,000 operations"),
+        ("i = 1", "ASSIGNED { m' }", "line 2: m' is a derivative"),
+        ("p(1) i = 1", "PROCEDURE p(m') { }", "line 2: an argument must be a plain name"),
         ("i = q", "BEFORE BREAKPOINT { q = v }", "line 2: BEFORE is not supported"),
         ("i = 1", "VERBATIM\n#define exp sin\nENDVERBATIM", "line 2: VERBATIM holds C code"),
     ],

@@ -28,8 +28,8 @@ INITIAL = -80.0  # mV
 ACCURACY = 0.05  # ms
 # By NEURON 9.0.2, with CVODE at 1e-6 on 6,294 compartments. Half as many move them by 0.001 ms.
 SPIKES = np.array([16.653, 23.771, 32.315, 43.726])
-NEURON_BEST = ((20, 600), {"atol": 3e-3})  # The mesh, and the method
-OUR_BEST = (30, {"dt": 1 / 50})  # max_length, and the method
+NEURON_BEST = ((25, 300), {"atol": 3e-4})  # The mesh, and the method
+OUR_BEST = (20, {"dt": 1 / 64})  # max_length, and the method
 MEMBRANE = {
     "cm": {"soma": 1, "basal": 2, "apical": 2},
     "rm": {"soma": 1 / 3.38e-5, "basal": 1 / 4.67e-5, "apical": 1 / 5.89e-5},
@@ -106,7 +106,7 @@ class ByNeuron(NeuronCell):
         """The spike times, and the seconds.
 
         The mesh is a length and a doubling, in µm. A section x µm out gets compartments of
-        length (1 + (x / doubling)²). The `d_lambda` rule needs a third more for the same error.
+        length (1 + (x / doubling)²). The `d_lambda` rule needs more for the same error.
         """
         length, doubling = mesh
         out = partial(self.h.distance, self.soma[0](0.5))

@@ -18,7 +18,6 @@ PARTS = (
     "orders_by_region",
     "reaction",
     "textbook",
-    "fit_coverage",
     "against_pycaputo",
     "allen_cahn",
     "against_neuron",
@@ -26,6 +25,7 @@ PARTS = (
     "spikes_against_neuron",
     "mod_files",
     "hay_cell",
+    "fit_coverage",
 )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import tomli_w
 
 import cablefx
-from benchmarks.measure import in_turns, report, run
+from benchmarks.measure import in_turns, process_seconds, report, run
 from benchmarks.neuron_cases import (
     CELL,
     END,
@@ -62,15 +62,6 @@ def write_case(folder, current):
     path = Path(folder, "cell.toml")
     path.write_text(tomli_w.dumps(case))
     return path
-
-
-def process_seconds(launch):
-    """The processor time of the processes that `launch` runs, imports and reading included."""
-    before = os.times()
-    launch()
-    after = os.times()
-    user = after.children_user - before.children_user
-    return user + after.children_system - before.children_system
 
 
 def our_setting(path, reference, accuracy):

@@ -6,36 +6,25 @@ ODEs. The error is the largest over a contender's outputs, of which both have as
 """
 
 import math
-from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+import subprocess
+import sys
+import tempfile
+from functools import cache, partial
+from pathlib import Path
 
 import mpmath
 import numpy as np
-import scipy.sparse as sparse
+import tomli_w
 from dolfinx import mesh
 from mpi4py import MPI
-from pycaputo.controller import make_graded_controller
-from pycaputo.derivatives import CaputoDerivative
-from pycaputo.events import StepCompleted
-from pycaputo.fode.caputo import Trapezoidal
-from pycaputo.stepping import evolve
 from scipy.fft import dst, idst
-from scipy.sparse.linalg import splu
 
 import cablefx
-from benchmarks.measure import cpu_seconds, in_turns, report
+from benchmarks.measure import cpu_seconds, in_turns, process_seconds, report, run
+from benchmarks.pycaputo_run import GAMMA, INITIAL, KAPPA, MASS, SIZE, H, X, by_pycaputo
 from benchmarks.tolerances import TOLERANCES, solving_seconds
 from cablefx.model.case import Case
 
-GAMMA = 0.5
-KAPPA = 0.8
-SIZE = 1000
-H = 1 / (SIZE + 1)
-X = H * np.arange(1, SIZE + 1)
-INITIAL = 4 * X * (1 - X)
-MASS = sparse.diags([H / 6, 4 * H / 6, H / 6], [-1, 0, 1], (SIZE, SIZE), format="csc")
-STIFFNESS = sparse.diags([-1 / H, 2 / H, -1 / H], [-1, 0, 1], (SIZE, SIZE), format="csc")
-MASS_LU = splu(MASS)
 # Of M⁻¹K, for the sine modes. 2 sin²(πx/2) is 1 - cos(πx) without its cancellation.
 EIGENVALUES = 12 * np.sin(np.pi * X / 2) ** 2 / (H**2 * (2 + np.cos(np.pi * X)))
 # Talbot's rule gains 0.6 digits a node, until rounding stops it near this many.
@@ -75,42 +64,6 @@ def check_reference():
         for mode in (0, 30, SIZE - 1)
     ]
     report("reference less mpmath's", float(max(map(abs, differences))), at_most=1e-10)
-
-
-def source(_, y):
-    u = INITIAL + y[:SIZE] + y[SIZE:]
-    return np.concatenate([-MASS_LU.solve(STIFFNESS @ u), -u])
-
-
-@lru_cache(maxsize=1)
-def step_lu(a, b):
-    return splu((1 + b) * MASS + a * STIFFNESS)
-
-
-@dataclass(frozen=True)
-class SparseTrapezoidal(Trapezoidal):
-    """The implicit step by one sparse solve, in place of the default's dense root finder."""
-
-    def solve(self, t, y0, c, r):
-        # Rounded, so that equal steps share a factorisation.
-        a = float(f"{c[0]:.12e}")
-        b = float(f"{c[-1]:.12e}")
-        u = step_lu(a, b).solve(MASS @ (INITIAL + r[:SIZE] + r[SIZE:]))
-        w = r[SIZE:] - b * u
-        return np.concatenate([u - INITIAL - w, w])
-
-
-def by_pycaputo(steps, grading):
-    """Yield t and u at every step."""
-    control = make_graded_controller(0.0, 1.0, steps, r=grading)
-    orders = (CaputoDerivative(GAMMA),) * SIZE + (CaputoDerivative(KAPPA),) * SIZE
-    method = SparseTrapezoidal(
-        ds=orders, control=control, source=source, y0=(np.zeros(2 * SIZE),), source_jac=None
-    )
-    for event in evolve(method, dtinit=control.dtinit):
-        assert isinstance(event, StepCompleted)
-        yield event.t, INITIAL + event.y[:SIZE] + event.y[SIZE:]
-    assert math.isclose(event.t, 1)
 
 
 @cache
@@ -162,6 +115,23 @@ def exhaust(solver, steps, option):
         pass
 
 
+def our_process(steps, tolerance):
+    """The command, on the same problem. It writes the field at 20 of the outputs."""
+    case = {
+        "model": {"gamma": GAMMA, "kappa": KAPPA, "initial": "4*x*(1 - x)"},
+        "mesh": {"shape": "interval", "cells": SIZE + 1},
+        "time": {"end": 1, "steps": steps, "tolerance": tolerance},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "line.toml").write_text(tomli_w.dumps(case))
+        run(case=Path(folder, "line.toml"))
+
+
+def their_process(steps, grading):
+    command = [sys.executable, "-m", "benchmarks.pycaputo_run", str(steps), str(grading)]
+    subprocess.run(command, check=True, timeout=3000)
+
+
 def contest(target, rounds, lead):
     steps, grading = pycaputo_setting(target)
     enough = (each for each in TOLERANCES if error(by_cablefx, steps, each) <= target)
@@ -172,6 +142,8 @@ def contest(target, rounds, lead):
             "pycaputo": partial(cpu_seconds, partial(exhaust, by_pycaputo, steps, grading)),
             "solving": partial(solving_seconds, case),
             "fields": partial(cpu_seconds, partial(exhaust, by_cablefx, steps, tolerance)),
+            "theirs, whole": partial(process_seconds, partial(their_process, steps, grading)),
+            "ours, whole": partial(process_seconds, partial(our_process, steps, tolerance)),
         },
         rounds,
     )
@@ -183,6 +155,8 @@ def contest(target, rounds, lead):
         f"  cablefx (tolerance {tolerance:g}): error {ours:.1e}, {seconds['solving']:.4f} s, "
         f"or {seconds['fields']:.4f} s with assembly and every field"
     )
+    whole = seconds["theirs, whole"], seconds["ours, whole"]
+    print("  whole processes: pycaputo {:.2f} s, cablefx {:.2f} s".format(*whole))
     peer = seconds["pycaputo"] if theirs <= target and ours <= target else math.nan
     for name, what in (("solving", "solving"), ("fields", "with every field")):
         report(f"  pycaputo / cablefx, to {target:g}, {what}", peer / seconds[name], at_least=lead)

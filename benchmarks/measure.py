@@ -65,6 +65,15 @@ def cpu_seconds(work):
     return time.process_time() - began
 
 
+def process_seconds(launch):
+    """The processor time of the processes that `launch` runs, imports and reading included."""
+    before = os.times()
+    launch()
+    after = os.times()
+    user = after.children_user - before.children_user
+    return user + after.children_system - before.children_system
+
+
 def in_turns(contenders, rounds=5):
     """The median of what each contender returns. They take turns, as a machine's speed drifts."""
     results = {name: [] for name in contenders}

@@ -149,10 +149,8 @@ def by_cablefx(trial, step):
 
 
 def converged(trial, step=STEP, pool_step=POOL_STEP):
-    """Our trace. A clamp's jump leaves a pool with order 1, so it is extrapolated like NEURON's."""
-    if not trial.is_pool:
-        return by_cablefx(trial, step)
-    return 2 * by_cablefx(trial, pool_step) - by_cablefx(trial, 2 * pool_step)
+    """Our trace. A tail current fills a pool in some tens of µs, which needs shorter steps."""
+    return by_cablefx(trial, pool_step if trial.is_pool else step)
 
 
 def store_samples():

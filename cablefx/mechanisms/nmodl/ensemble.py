@@ -1,7 +1,8 @@
 """All mechanisms from .mod files as one `Mechanism`, since the ions couple them.
 
-In a step, the states advance with v and the ions' values extrapolated to its middle. The pools then
-give the concentrations at its end, Nernst's equation the reversals, and then come the currents.
+In a step, the gates advance with v and the concentrations extrapolated to its middle. The ions'
+currents there advance the pools. Those give the concentrations at the step's end, Nernst's equation
+the reversals, and then come the currents.
 """
 
 import math
@@ -64,6 +65,7 @@ class Ensemble(Mechanism):
         self.groups = list(groups.values())
         self.changing = [name for ion in species for name in ion.changing]
         self._concentrations = {n for ion in species for n in ion_variables(ion.name)[:2]}
+        self._currents = {ion_variables(ion.name)[3] for ion in species} & set(self.changing)
 
         firsts = [members[0] for members in self.groups]
         indices = np.concatenate([each.patches for each in firsts])
@@ -104,8 +106,10 @@ class Ensemble(Mechanism):
         for members in self.groups:
             values = own | self._given(members[0], settled)
             rows = self.patches.rows[members[0].patches]
-            self.bundles.append(Bundle(members, rows, values, self.changing))
-        self._earlier = {name: ions[name].copy() for name in self.changing}
+            self.bundles.append(Bundle(members, rows, values, self.changing, self._currents))
+        # A pump's current needs its pool in the middle of the step, which a first pass gives.
+        self._passes = bool(self._currents) + any(bundle.has_pump for bundle in self.bundles)
+        self._earlier = {n: ions[n].copy() for n in self.changing if n not in self._currents}
         self._places: Array | None = None
         self._densities = np.zeros((2, len(self.rows)))
 
@@ -143,7 +147,7 @@ class Ensemble(Mechanism):
             ion.apply_nernst(self.ions)
 
     def _halfway(self) -> dict[str, Array]:
-        """The ions' changing values half a step ahead. No concentration gets negative."""
+        """The concentrations and reversals half a step ahead. None of the first gets negative."""
         middle = {}
         for name, earlier in self._earlier.items():
             latest = self.ions[name]
@@ -161,9 +165,7 @@ class Ensemble(Mechanism):
         """Move the states and the concentrations, and find the currents at the predicted u."""
         ions = self.ions
         if step.number:
-            middle = self._halfway()
-            for bundle in self.bundles:
-                bundle.move(step.middle, step.t - self.tau / 2, middle)
+            self._move(step.middle, step.t - self.tau / 2)
         for bundle in self.bundles:
             bundle.settle(step.predicted, step.t, ions)
         self._apply_nernst()
@@ -171,7 +173,20 @@ class Ensemble(Mechanism):
         if not math.isfinite(np.add.reduce(self._densities, axis=None)):
             self._find_currents(step.predicted, step.t, Bundle.mended_currents)
         if not step.number:
-            self._earlier = {name: ions[name].copy() for name in self.changing}
+            self._earlier = {n: ions[n].copy() for n in self.changing if n not in self._currents}
+
+    def _move(self, u: Array, t: float) -> None:
+        """Advance all states, given u and t in the middle of the step."""
+        middle = self._halfway()
+        for bundle in self.bundles:
+            bundle.move_gates(u, t, middle)
+        for _ in range(self._passes):
+            totals = {name: np.zeros(len(self.patches)) for name in self._currents}
+            for bundle in self.bundles:
+                if bundle.ion_currents:
+                    bundle.add_ion_currents(u, t, middle, totals)
+            for bundle in self.bundles:
+                bundle.move_pools(u, t, middle | totals)
 
     def _find_currents(
         self,
@@ -236,7 +251,7 @@ class Ensemble(Mechanism):
     def _datasets(self) -> Iterator[tuple[str, Array, list[Array], Array]]:
         """For each region: a name in a checkpoint, the unknowns, some arrays and their part."""
         patches = self.patches
-        levels = [level[name] for name in self.changing for level in (self.ions, self._earlier)]
+        levels = [*(self.ions[name] for name in self.changing), *self._earlier.values()]
         for label in patches.regions if levels else ():
             part = patches.of_regions([label])
             yield f"ions in region {label}", patches.rows[part], levels, part

@@ -4,7 +4,7 @@ Each way is of second order, and exact for a state whose rate is linear in it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 
 import numpy as np
 
@@ -193,8 +193,8 @@ class _ByRosenbrock(Mover):
         return result
 
 
-def movers_of(dynamics: Dynamics, constants: Values) -> Iterator[Mover]:
-    """The cheapest way for each state that has a rate or an update."""
+def movers_of(dynamics: Dynamics, constants: Values, currents: Set[str]) -> Iterator[Mover]:
+    """The cheapest way for each state. Those that the ions' `currents` drive are kept apart."""
     uniform = {name for name, value in constants.items() if not np.ndim(value)} | {"v"}
 
     def fits_a_table(trees: Mapping[str, Node]) -> bool:
@@ -213,8 +213,9 @@ def movers_of(dynamics: Dynamics, constants: Values) -> Iterator[Mover]:
     gates = {name: change for name, change in changes.items() if fits_a_table({name: change})}
     if gates:
         yield _TabulatedGates(gates, constants)
-    if others := {name: change for name, change in changes.items() if name not in gates}:
-        yield _ByFormulas(others, constants)
+    driven = {name: change for name, change in changes.items() if change.variables & currents}
+    others = {name: changes[name] for name in changes if name not in gates | driven}
+    yield from (_ByFormulas(some, constants) for some in (others, driven) if some)
 
 
 def _exponential_change(name: str, rate: Node) -> Node:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from cablefx.cli import process
 from cablefx.cli.arguments import parse_arguments
-from cablefx.support.errors import InputError, RunError, StoppedError
+from cablefx.support.errors import InputError, RunError, StoppedError, WriteError
 
 if TYPE_CHECKING:
     from cablefx.support.parallel import Comm
@@ -49,6 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except InputError as error:
         return _fail(failures, BAD_INPUT, f"error: {error}")
+    except WriteError as error:
+        how = " with --resume" if "resume" in arguments else ""
+        return _fail(failures, FAILED, f"error: {error} Then run again{how}.")
     except RunError as error:
         return _fail(failures, FAILED, f"error: {error}")
     except StoppedError as stop:

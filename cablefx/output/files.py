@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cablefx.support.errors import RunError
+from cablefx.support.errors import WriteError
 
 _TOKEN_BYTES = 8
 
@@ -35,16 +35,15 @@ def remove_if_empty(folder: Path) -> None:
 
 @contextmanager
 def writing(path: Path, draft: Path | None = None) -> Iterator[None]:
-    """Turn a failed write of `path` in the block into a `RunError`, and remove its draft."""
+    """Turn a failed write of `path` in the block into a `WriteError`, and remove its draft."""
     try:
         yield
     except OSError as error:
         if draft:
             with suppress(OSError):
                 draft.unlink()
-        raise RunError(
-            f"{path}: cannot be written ({error.strerror or error}). Free some space or quota, "
-            "then run again with --resume."
+        raise WriteError(
+            f"{path}: cannot be written ({error.strerror or error}). Free some space or quota."
         ) from None
 
 

@@ -18,6 +18,10 @@ class RunError(RuntimeError):
     """A valid run could not go on. The message names the step or the file."""
 
 
+class WriteError(RunError):
+    """A result could not be written. The work may go on once there is room."""
+
+
 class StoppedError(Exception):
     """A signal stopped the work, on all ranks together. The message says what was kept."""
 

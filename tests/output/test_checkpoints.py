@@ -152,9 +152,22 @@ def test_a_full_disk_leaves_the_previous_checkpoint(monkeypatch):
         done = command("run", path, "--resume")
     assert done.returncode == 1
     assert "state.h5: cannot be written (No space left" in done.stderr
+    assert "Then run again with --resume." in done.stderr
     assert os.listdir("results/case/checkpoint") == ["state.h5"]
     assert "resuming after step 20" in succeed("run", path, "--resume").stdout
     assert_same_run("whole", "results/case")
+
+
+def test_a_command_that_cannot_resume_is_not_told_to(monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    path = write(changed(CABLE, stimulus=[{"at": [0.5], "current": 1}]))
+    monkeypatch.setattr("cablefx.output.files.publish", full)
+    done = command("impedance", path, "--frequencies", "1:1:1")
+    assert done.returncode == 1
+    assert "impedance.csv: cannot be written" in done.stderr
+    assert done.stderr.endswith("Then run again.\n")
 
 
 def test_what_was_written_after_the_checkpoint_is_not_doubled():

@@ -13,7 +13,7 @@ from cablefx.expressions.tree import ON_A_NEURON, Node, number
 from cablefx.expressions.voltage import FARTHEST, of_voltage, parse_with_voltage
 from cablefx.model.kinetics import Kinetics
 from cablefx.model.validation import CaseTable, FrozenDict, validated, validation_context
-from cablefx.model.values import AnyCase, Check, Range, Whole, by_name, by_region, constant
+from cablefx.model.values import AnyCase, Check, Range, Whole, by_region, constant, undotted
 from cablefx.support.errors import InputError, at, excerpt
 
 # Products of conductances and times must stay far from overflow.
@@ -101,9 +101,13 @@ def voltages_by_region(value: object, limit: float = FARTHEST) -> float | dict[s
     return by_region(value, voltage)
 
 
-def named_tables(given: object) -> object:
+def named(kind: type[CaseTable]) -> BeforeValidator:
+    """Return the check of a table with one `kind` of object for each of the user's names."""
+    return BeforeValidator(lambda given: _named_tables(undotted(given, kind.field_names())))
+
+
+def _named_tables(tables: object) -> object:
     """Validate a table of channels or gates, whose names must be fit to stand in a message."""
-    tables = by_name(given)
     if not isinstance(tables, dict):
         raise InputError(
             "give each a name, as in [channels.k] and gates.n, or in Python a dictionary by name."
@@ -134,9 +138,7 @@ class Channel(CaseTable):
     conductance: Annotated[float | str | Mapping[str, float | str], Check(_densities)]
     reversal: Annotated[float | Mapping[str, float], Check(voltages_by_region)]
     memory: Memory = "membrane"
-    gates: Annotated[dict[str, Gate], BeforeValidator(named_tables)] = field(
-        default_factory=FrozenDict
-    )
+    gates: Annotated[dict[str, Gate], named(Gate)] = field(default_factory=FrozenDict)
 
     def open_share(self, voltage: float, names: Mapping[str, Node]) -> float:
         """The share of the conductance that is open once the gates have settled at a voltage."""

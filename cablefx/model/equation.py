@@ -28,7 +28,7 @@ from cablefx.model.roles import Role
 from cablefx.model.synapses import Synapse
 from cablefx.model.tensors import GivenDiffusivity
 from cablefx.model.validation import CaseTable, FrozenDict, validated, with_names
-from cablefx.model.values import AnyCase, Check, Whole, by_name, constant, is_number
+from cablefx.model.values import AnyCase, Check, Whole, constant, is_number, undotted
 from cablefx.support.errors import InputError, at, excerpt
 from cablefx.support.parallel import Comm
 
@@ -167,9 +167,10 @@ class Equation(CaseTable):
     parameters: Annotated[Mapping[str, float | str], Check(_parameters)] = field(
         default_factory=FrozenDict
     )
-    boundary: Annotated[dict[str, Condition], BeforeValidator(by_name)] = field(
-        default_factory=FrozenDict
-    )
+    boundary: Annotated[
+        dict[str, Condition],
+        BeforeValidator(lambda given: undotted(given, Condition.field_names())),
+    ] = field(default_factory=FrozenDict)
     stimuli: Annotated[tuple[Stimulus, ...], BeforeValidator(one_or_more)] = ()
     # In memory a probe may have any name. `check_column_names` is for those that go into files.
     probes: dict[Annotated[str, Check(lambda name: name)], Probe] = field(

@@ -15,7 +15,7 @@ from cablefx.expressions.tree import ON_A_NEURON, ZERO, Node, apply, multiply, n
 from cablefx.geometry.cable.tubes import Cable
 from cablefx.geometry.domain import Domain, Location, SwcPoint
 from cablefx.model.case import clamp_names
-from cablefx.model.channels import Channel, named_tables
+from cablefx.model.channels import Channel, named
 from cablefx.model.conditions import Clamp
 from cablefx.model.data import GivenProfile, parts_of
 from cablefx.model.equation import Equation, Material, Units, one_or_more
@@ -54,15 +54,16 @@ class Neuron(Equation):
     """The fractional cable equation on a reconstructed cell, whose ends are sealed.
 
     The arguments mean what the case keys of the same names mean. Besides those below, it takes
-    `form`, `initial`, `source`, `exact`, `projection`, `degree`, `parameters` and `boundary` as a
-    `Problem` does. A location is "soma", {"point": ID} or [x, y, z] in µm. A charge is in pC.
+    `form`, `initial`, `source`, `reaction`, `exact`, `projection`, `degree`, `parameters` and
+    `boundary` as a `Problem` does. A location is "soma", {"point": ID} or [x, y, z] in µm. A charge
+    is in pC.
 
     Args:
         file: An SWC or Neurolucida file.
         gamma, kappa: The orders, in (0, 1], or tables of them by region. κ is γ by default.
-        membrane: Any of rm (Ω cm²), cm (µF/cm²), ra (Ω cm), spines, rest (mV) and
-            reference_time (ms). The first four may be expressions in `distance` and `radius`, and
-            the first five tables by region.
+        membrane: Any of rm (Ω cm²), cm (µF/cm²), ra (Ω cm), spines, rest (mV),
+            reference_time (ms) and temperature (°C). The first four may be expressions in
+            `distance` and `radius`, and the first five tables by region.
         stimuli: Each {"at": location, "current": nA, "memory": "none" or "membrane"}.
         clamps: Each {"at": location, "voltage": mV}. Either kind may have a "file" instead.
         channels: By name, each {"conductance": S/cm², "reversal": mV, "gates": {name: gate}}. A
@@ -91,15 +92,11 @@ class Neuron(Equation):
     _: KW_ONLY
     membrane: Membrane = field(default_factory=Membrane)
     clamps: Annotated[tuple[Clamp, ...], BeforeValidator(one_or_more)] = ()
-    channels: Annotated[dict[str, Channel], BeforeValidator(named_tables)] = field(
+    channels: Annotated[dict[str, Channel], named(Channel)] = field(default_factory=FrozenDict)
+    mechanisms: Annotated[dict[str, ModMechanism], named(ModMechanism)] = field(
         default_factory=FrozenDict
     )
-    mechanisms: Annotated[dict[str, ModMechanism], BeforeValidator(named_tables)] = field(
-        default_factory=FrozenDict
-    )
-    ions: Annotated[dict[str, Ion], BeforeValidator(named_tables)] = field(
-        default_factory=FrozenDict
-    )
+    ions: Annotated[dict[str, Ion], named(Ion)] = field(default_factory=FrozenDict)
     synapses: Annotated[tuple[Synapse, ...], BeforeValidator(one_or_more)] = ()
     scale: Length | None = None
     max_length: Positive | None = None

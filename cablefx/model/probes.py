@@ -42,6 +42,8 @@ def _probe(value: object) -> Location | StateProbe:
                     '{ at = { point = 5 }, of = "na.m" }.'
                 )
             value = StateProbe(**{"of": "v"} | given)
+        elif any(key[:1].isdigit() for key in given):
+            raise InputError('a name with a dot needs quotes, as in "site1.5" = [1.5].')
     if not isinstance(value, StateProbe):
         return location(value)
     if value.of.casefold() not in _VOLTAGE:

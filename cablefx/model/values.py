@@ -6,8 +6,9 @@ Each check accepts its own result, so that `dataclasses.replace` can validate an
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from numbers import Real
 from typing import Annotated
 
@@ -178,6 +179,36 @@ def by_name(table: object) -> object:
     return named
 
 
+def _needs_quotes(name: str, rest: object) -> InputError:
+    """The refusal of a name such as Nav1.6, which TOML has split into `name` and its `rest`."""
+    whole = excerpt(f"{name}.{rest}").strip("'")
+    return InputError(
+        f'{excerpt(name)} has no key {excerpt(rest)}. A name with a dot needs quotes: "{whole}".'
+    )
+
+
+def undotted(given: object, keys: Iterable[str]) -> object:
+    """Validate the names of some tables that take `keys`: none may have been split at a dot."""
+    tables, known = by_name(given), set(keys)
+    for name, table in tables.items() if isinstance(tables, dict) else ():
+        if rest := _rest_of_name(table, known):
+            raise _needs_quotes(name, rest)
+    return tables
+
+
+def _rest_of_name(table: object, known: set[str]) -> str | None:
+    """The dotted path to a table with `known` keys inside one that should have had them itself."""
+    for key, inner in table.items() if isinstance(table, Mapping) else ():
+        if str(key).strip().casefold() in known or not isinstance(inner, Mapping):
+            continue
+        if any(str(each).casefold() in known for each in inner):
+            # A misspelt key can hold such a table too, as in robn.value.
+            return None if get_close_matches(str(key).casefold(), known) else str(key)
+        if rest := _rest_of_name(inner, known):
+            return f"{key}.{rest}"
+    return None
+
+
 def region_names(given: object) -> tuple[str, ...] | None:
     """Validate one or more regions of a cell, and return their names or SWC types as text."""
     items = list(given) if isinstance(given, list | tuple) else [given]
@@ -194,6 +225,8 @@ def by_region[T](value: object, check: Callable[[object], T]) -> T | dict[str, T
         return check(value)
     checked = {}
     for region, entry in table.items():
+        if isinstance(entry, Mapping) and str(next(iter(entry), ""))[:1].isdigit():
+            raise _needs_quotes(region, next(iter(entry)))
         with at(region):
             checked[region] = check(entry)
     return checked

@@ -114,6 +114,34 @@ def test_other_refusals(sections, words):
     assert words in refusal(cell(CYLINDER), **sections)
 
 
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("[channels.Nav1.6]\nconductance = 0.1\nreversal = 50", "Nav1.6"),
+        ("[channels.Kv3.1.b.gates.n]\nsteady = 1\ntau = 1", "Kv3.1.b"),
+        ("[channels.na.fast]\nconductance = 0.1\nreversal = 50", "na.fast"),
+        ("[channels.k]\nconductance = 1\nreversal = 0\ngates.n.1 = {steady = 1, tau = 1}", "n.1"),
+        ("[channels.k]\nconductance = { layer2.3 = 1 }\nreversal = 0", "layer2.3"),
+        ("[mechanisms.Nav1.6]\nfile = 'na.mod'", "Nav1.6"),
+        ("[boundary.end1.2]\nvalue = 0", "end1.2"),
+        ("[probes]\nsite1.5 = 'soma'", "site1.5"),
+    ],
+)
+def test_a_dotted_name_is_told_to_take_quotes(text, name):
+    message = refusal(cell(CYLINDER), **tomllib.loads(text))
+    assert "name with a dot needs quotes" in message
+    assert f'"{name}"' in message
+
+
+def test_a_dotted_name_in_quotes_is_one_name():
+    quoted = tomllib.loads('[channels."Nav1.6"]\nconductance = 0.1\nreversal = 50')
+    assert list(cablefx.load(write(cell(CYLINDER, **quoted))).problem.channels) == ["Nav1.6"]
+
+
+def test_a_misspelt_key_is_not_taken_for_a_dotted_name():
+    assert "Did you mean 'robin'" in refusal(CABLE, boundary={"left": {"robn": {"value": 1}}})
+
+
 def test_a_plain_mesh_has_neither():
     assert "channels needs an .swc file" in refusal(CABLE, channels=HH)
     assert "synapse needs an .swc file" in refusal(CABLE, synapse=[EVENTS])

@@ -1,7 +1,7 @@
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test bench soak container cluster constraints
+.PHONY: demo test docs bench soak container cluster constraints
 
 demo:
 	@sh scripts/setup.sh
@@ -18,6 +18,13 @@ test:
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not ranks"
 	$(BIN)/pytest -q -m ranks
+
+# The variable hides a notice of the theme about its successor, which says nothing of our pages.
+docs:
+	@sh scripts/setup.sh docs
+	$(BIN)/python scripts/docs/pictures.py
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open build/site/index.html to read the manual."
 
 bench:
 	@sh scripts/setup.sh bench
@@ -37,4 +44,4 @@ cluster:
 constraints:
 	@sh scripts/setup.sh
 	$(BIN)/uv pip compile -q --upgrade --no-header --no-annotate --extra fenicsx \
-		--group test --group bench pyproject.toml -o constraints.txt
+		--group test --group docs --group bench pyproject.toml -o constraints.txt

@@ -50,7 +50,7 @@ fi
 # uv compiles only what it copies. Where Python may not write bytecode, each run would compile ours.
 .venv/bin/python -m compileall -q cablefx
 
-if [ "$group" = test ] && ! .venv/bin/python -c 'import gmsh' 2>/dev/null; then
+if { [ "$group" = test ] || [ "$group" = docs ]; } && ! .venv/bin/python -c 'import gmsh' 2>/dev/null; then
     if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
         echo "Installing the system libraries of gmsh ..."
         # shellcheck disable=SC2086

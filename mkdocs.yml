@@ -40,7 +40,7 @@ plugins:
             # Some docstrings describe two arguments in a line, or the fields of a base class.
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             docstring_section_style: list
-            filters: ["!^_"]
+            members: false
             separate_signature: true
             show_bases: false
             show_root_full_path: false

@@ -80,5 +80,11 @@ def markdown_of(path):
     text = PICTURE.sub(r"![The result of \1](images/gallery/\1.png)", LINK.sub(moved, text))
     if path == DOCS / "api.md":
         names = sorted(cablefx.__all__, key=lambda name: (name[0].isupper(), name))
-        text += "".join(f"\n::: cablefx.{name}\n" for name in names)
+        text += "".join(map(reference_of, names))
     return text
+
+
+def reference_of(name):
+    """Return the directive for a public name. Only a result's methods are meant for users."""
+    options = "    options: { members: null }\n" if name in ("Result", "State") else ""
+    return f"\n::: cablefx.{name}\n{options}"

@@ -16,6 +16,8 @@ from dolfinx import io
 from cablefx.fem.data.functions import Sites
 from cablefx.fem.space import Space
 from cablefx.geometry import lattice
+from cablefx.geometry.domain import Domain
+from cablefx.geometry.medium import Medium
 from cablefx.model.output_settings import Output
 from cablefx.output.files import new_draft, publish, writing
 from cablefx.output.hdf5 import Dataset, write_draft
@@ -85,6 +87,20 @@ def _linear_cells(space: Space, pieces: Array) -> Array:
         flipped = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
         cells[flipped] = cells[flipped][:, [1, 0, 2, 3]]
     return cells
+
+
+def gathered(u: dolfinx.fem.Function, medium: Medium | None) -> dict[str, Array]:
+    """Give every rank a whole field as snapshots hold it: "points", "cells", "u" and companions."""
+    mesh = u.function_space.mesh
+    labels = np.zeros(mesh.topology.index_map(mesh.topology.dim).size_local, dtype=int)
+    domain = Domain(mesh, labels, medium=medium) if medium else Domain(mesh, labels)
+    space = Space(domain, u.function_space.ufl_element().degree)
+    values = np.zeros_like(u.x.array)
+    values[space.cell_dofs] = u.x.array[u.function_space.dofmap.list]
+    cells = _linear_cells(space, _linear_pieces(space))
+    rows = space.dolfinx.dofmap.index_map.local_to_global(cells.ravel()).reshape(cells.shape)
+    mine = {"points": space.x, "cells": rows, "u": values[: space.owned], **_companions(space)}
+    return {name: np.concatenate(space.comm.allgather(part)) for name, part in mine.items()}
 
 
 class FieldSeries:

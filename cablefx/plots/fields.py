@@ -8,8 +8,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from cablefx.plots.painters import painter_for
-from cablefx.plots.results import Results
+from cablefx.plots.results import Results, SnapshotMesh
 from cablefx.plots.style import canvas, saved, spans_decades
+from cablefx.plots.units import AxisUnits
+from cablefx.support.arrays import Array
 
 _SIZE = (7, 5.2)  # Inches.
 # A GIF's frames are all held in memory, and a map has no pixels for more rows.
@@ -23,18 +25,26 @@ _SAME_PEAK = 1e-6
 def picture(path: Path, run: Results, time: float | None) -> None:
     """Draw the snapshot nearest `time`.
 
-    Without a time, a line shows all its snapshots, a neuron its peak, and any other mesh the last.
+    Without a time, an unbranched cable shows all its snapshots, a branched neuron its peak, and any
+    other mesh the last.
     """
     with saved(path, *_SIZE) as figure:
         if time is not None:
             nearest = np.abs(run.snapshot_times() - time).argmin()
             _snapshot(figure, run, int(nearest))
-        elif run.grid.axes == 1 and len(run.snapshots) > 1:
-            _space_time(figure, run)
+        elif run.grid.along is not None and len(run.snapshots) > 1:
+            _space_time(figure, run, run.grid.along)
         elif run.units.has_offset:  # By the end, a cell is usually back at rest.
             _snapshot(figure, run, _peak(run))
         else:
             _snapshot(figure, run, -1)
+
+
+def single(grid: SnapshotMesh, units: AxisUnits, t: float, u: Array) -> Figure:
+    """Draw one field from memory: the values `u` at the grid's points, at time `t`."""
+    with canvas(*_SIZE) as figure:
+        painter_for(figure, grid, units, Normalize(u.min(), u.max())).paint(t, u)
+    return figure
 
 
 def animation(path: Path, run: Results) -> None:
@@ -83,8 +93,7 @@ def _snapshot(figure: Figure, run: Results, index: int) -> None:
     painter_for(figure, run.grid, run.units, scale).paint(t, u)
 
 
-def _space_time(figure: Figure, run: Results) -> None:
-    x = run.grid.points[:, 0]
+def _space_time(figure: Figure, run: Results, x: Array) -> None:
     order = x.argsort()
     snapshots = [run.snapshot(index) for index in _spread(len(run.snapshots))]
     times = np.array([t for t, _ in snapshots])
@@ -99,6 +108,6 @@ def _space_time(figure: Figure, run: Results) -> None:
         image = axes.pcolormesh(columns, rows, values)
     else:
         image = axes.pcolormesh(x[order], times, values, shading="nearest")
-    axes.set(xlabel=run.units.axis_label(0), ylabel=run.units.time_label)
+    axes.set(xlabel=run.grid.along_label(run.units), ylabel=run.units.time_label)
     axes.set_ylim(times[0], times[-1])
     figure.colorbar(image, label=run.units.value_label)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from cablefx.plots.style import plain, saved, spans_decades
 from cablefx.plots.units import NEURON_UNITS, NO_UNITS, with_unit
@@ -37,8 +38,8 @@ class Match:
 
 
 def picture(
-    path: Path, matches: Sequence[Match], values: Sequence[tuple[str, str]], headline: str
-) -> None:
+    path: Path | None, matches: Sequence[Match], values: Sequence[tuple[str, str]], headline: str
+) -> Figure:
     """Draw recordings and their fits, with the fitted `values` (name, text) listed at the side."""
     drawn = matches[:_MOST_DRAWN]
     columns = min(len(drawn), _COLUMNS)
@@ -64,6 +65,7 @@ def picture(
             va="top",
             linespacing=1.8,
         )
+    return figure
 
 
 def _traces(axes: Axes, match: Match) -> None:

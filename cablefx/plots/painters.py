@@ -57,18 +57,18 @@ class Painter(ABC):
 
 
 class LinePainter(Painter):
-    """Draws snapshots on a one-dimensional mesh as u against x."""
+    """Draws snapshots on an unbranched cable, as u against the places `along` it."""
 
     def __init__(
-        self, figure: Figure, grid: SnapshotMesh, units: AxisUnits, scale: Normalize
+        self, figure: Figure, along: Array, label: str, units: AxisUnits, scale: Normalize
     ) -> None:
         super().__init__(figure.add_subplot(), units)
-        self._order = grid.points[:, 0].argsort()
-        x = grid.points[self._order, 0]
+        self._order = along.argsort()
+        x = along[self._order]
         # A first line across the whole scale sets limits that suit every snapshot.
         whole_scale = np.linspace(scale.vmin or 0, scale.vmax or 0, len(x))
         (self._line,) = self.axes.plot(x, whole_scale)
-        self.axes.set(xlabel=units.axis_label(0), ylabel=units.value_label)
+        self.axes.set(xlabel=label, ylabel=units.value_label)
 
     def _show(self, u: Array) -> None:
         self._line.set_ydata(u[self._order])
@@ -147,8 +147,8 @@ class PlanePainter(Painter):
 
 def painter_for(figure: Figure, grid: SnapshotMesh, units: AxisUnits, scale: Normalize) -> Painter:
     """The painter that suits `grid`, for values within `scale`."""
-    if grid.axes == 1:
-        return LinePainter(figure, grid, units, scale)
+    if grid.along is not None:
+        return LinePainter(figure, grid.along, grid.along_label(units), units, scale)
     if grid.cell == "interval":
         return TreePainter(figure, grid, units, scale)
     if grid.axes == 3 and grid.cell in ("triangle", "quadrilateral"):

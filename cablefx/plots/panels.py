@@ -63,9 +63,14 @@ class Panel:
 
 
 def draw(
-    path: Path, panels: list[Panel], folders: Sequence[Path], units: AxisUnits, *, log_time: bool
-) -> None:
-    """Write a picture of `panels`, whose curves come from the runs in `folders`."""
+    path: Path | None,
+    panels: list[Panel],
+    folders: Sequence[Path],
+    units: AxisUnits,
+    *,
+    log_time: bool,
+) -> Figure:
+    """Draw a picture of `panels`, whose curves come from the runs in `folders`."""
     is_overlay = len(folders) > 1
     log_time |= any(spans_decades(curve.times) for panel in panels for curve in panel.curves)
     if is_overlay:
@@ -88,6 +93,7 @@ def draw(
             axes.set_xlabel(units.time_label)
         if is_overlay:
             _name_runs(figure, folders, colours)
+    return figure
 
 
 def _split(panel: Panel) -> list[Panel]:

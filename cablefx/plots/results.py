@@ -1,15 +1,16 @@
 """A run's folder, read back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
-from cablefx.plots.units import NEURON_UNITS, NO_UNITS
+from cablefx.plots.units import NEURON_UNITS, NO_UNITS, AxisUnits, with_unit
 from cablefx.support.arrays import Array
 from cablefx.support.errors import InputError
 from cablefx.support.ownership import read_summary
@@ -41,34 +42,60 @@ class SnapshotMesh:
         """The three sides of the bounding box."""
         return np.ptp(self.points, axis=0)
 
+    @cached_property
+    def along(self) -> Array | None:
+        """Each point's place along an unbranched cable, or None for any other mesh.
 
-class Results:
-    """The traces and snapshots of a run that finished or stopped.
+        On an interval that is x. In space it is the distance from the thicker end, or from the
+        end with the lower coordinates if both are alike.
+        """
+        if self.axes == 1:
+            return self.points[:, 0]
+        if self.cell != "interval":
+            return None
+        cells_met = np.bincount(self.cells.ravel(), minlength=len(self.points))
+        ends = np.flatnonzero(cells_met == 1)
+        if len(ends) != 2 or cells_met.max() > 2:
+            return None
+        radius = np.zeros(len(self.points)) if self.radius is None else self.radius
+        start = min(ends, key=lambda end: (-radius[end].round(9), *self.points[end]))
+        # With the sum of a point's two neighbours, the one behind gives the one ahead.
+        neighbours = np.zeros(len(self.points), dtype=int)
+        np.add.at(neighbours, self.cells, self.cells[:, ::-1])
+        chain = [start, neighbours[start]]
+        while cells_met[chain[-1]] == 2:
+            chain.append(neighbours[chain[-1]] - chain[-2])
+        if len(chain) < len(self.points):  # A separate ring has the rest.
+            return None
+        places = np.zeros(len(chain))
+        places[chain[1:]] = np.linalg.norm(np.diff(self.points[chain], axis=0), axis=1).cumsum()
+        return places
+
+    def along_label(self, units: AxisUnits) -> str:
+        """The label of an axis of `along`."""
+        if self.axes == 1:
+            return units.axis_label(0)
+        return with_unit("distance along the cable", units.length)
+
+
+class RunTraces:
+    """The traces of a run, from a folder or from memory.
 
     Attributes:
+        folder: Names the run in a picture of several.
         times: The time of each step, from 0.
         traces: Each trace's values at those times, by name.
         described: What each of them measures, by name.
-        errors: The L2 error at those times, if the case has an exact solution.
-        snapshots: The files of the field, in order of time.
     """
 
-    def __init__(self, folder: Path) -> None:
-        summary = read_summary(folder)
-        if summary is None:
-            raise InputError(
-                f"{folder}: no summary.json of cablefx is here. Give the output folder of a run "
-                "that has ended."
-            )
+    def __init__(
+        self, folder: Path, summary: Mapping[str, Any], times: Array, traces: Mapping[str, Array]
+    ) -> None:
         self.folder = folder
         self.units = NEURON_UNITS if summary["units"] == "neuron" else NO_UNITS
         self.described = {trace.name: trace for trace in traces_in(summary)}
-        names = list(self.described)
-        columns = self._table("probes.csv", len(names))
-        self.times = columns[0]
-        self.traces = dict(zip(names, columns[1:], strict=True))
-        self.errors = self._table("errors.csv", 1)[1] if "error" in summary else None
-        self.snapshots = sorted((folder / "fields").glob("u_*.h5"))
+        self.times = times
+        self.traces = traces
         self._recordings = summary.get("recordings", [])
 
     @cached_property
@@ -90,6 +117,29 @@ class Results:
             except InputError as error:
                 found.append((entry["probe"], error))
         return found
+
+
+class Results(RunTraces):
+    """The traces and snapshots of a run that finished or stopped.
+
+    Attributes:
+        errors: The L2 error at each step, if the case has an exact solution.
+        snapshots: The files of the field, in order of time.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        summary = read_summary(folder)
+        if summary is None:
+            raise InputError(
+                f"{folder}: no summary.json of cablefx is here. Give the output folder of a run "
+                "that has ended."
+            )
+        self.folder = folder
+        names = [trace.name for trace in traces_in(summary)]
+        times, *columns = self._table("probes.csv", len(names))
+        super().__init__(folder, summary, times, dict(zip(names, columns, strict=True)))
+        self.errors = self._table("errors.csv", 1)[1] if "error" in summary else None
+        self.snapshots = sorted((folder / "fields").glob("u_*.h5"))
 
     @cached_property
     def grid(self) -> SnapshotMesh:

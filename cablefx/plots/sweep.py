@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -69,13 +70,13 @@ class _Legend:
 
 
 def sweep_panels(
-    path: Path,
+    path: Path | None,
     lines: Sequence[Line],
     total: int,
     *,
     described: Mapping[str, Trace],
     is_neuron: bool,
-) -> None:
+) -> Figure:
     """Draw a sweep: a row for each trace, and the error. `lines` are some of the `total` runs."""
     units = NEURON_UNITS if is_neuron else NO_UNITS
     every = [name for name in lines[0].traces if name in described]
@@ -91,7 +92,7 @@ def sweep_panels(
     with saved(path, 10, 1 + 2.6 * max(len(rows), 1)) as figure:
         if not rows:
             figure.suptitle("The case has no probes to draw")
-            return
+            return figure
         panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
         for k, name in enumerate(names):
             unit = described[name].unit
@@ -116,6 +117,7 @@ def sweep_panels(
             figure.supxlabel(_caption(legend), fontsize="medium", wrap=True)
         if len(lines) < total or len(names) < len(every):
             figure.suptitle(f"{len(lines)} of {total:,} runs, {len(names)} of {len(every)} traces")
+    return figure
 
 
 def _has_spikes(lines: Sequence[Line], name: str) -> bool:

@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from cablefx.plots.panels import Curve, Panel, draw
-from cablefx.plots.results import Results
+from cablefx.plots.results import Results, RunTraces
 from cablefx.plots.style import spans_decades
 from cablefx.plots.units import AxisUnits, with_unit
 from cablefx.support.arrays import Array
@@ -26,7 +27,7 @@ _CONSTANT = 1e-8
 _WIDE = 50
 
 
-def probes(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
+def probes(path: Path | None, runs: Sequence[RunTraces], *, loglog: bool) -> Figure:
     """Draw a panel for each quantity among the traces. `loglog` shows the size of their tails."""
     units = _common_units(runs)
     groups: dict[tuple[str, ...], tuple[Trace, list[Curve]]] = {}
@@ -40,7 +41,7 @@ def probes(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
         is_logarithmic = loglog or _may_be_a_power_law(trace, curves)
         panels += [_tail_panel(trace, curves)] if is_logarithmic else _panels(trace, curves)
     folders = [run.folder for run in runs]
-    draw(path, panels, folders, units, log_time=loglog)
+    return draw(path, panels, folders, units, log_time=loglog)
 
 
 def _may_be_a_power_law(trace: Trace, curves: list[Curve]) -> bool:
@@ -51,7 +52,7 @@ def _may_be_a_power_law(trace: Trace, curves: list[Curve]) -> bool:
     return not trace.has_offset and bool(0 < values.min() < values.max() / _WIDE)
 
 
-def _recordings(run: Results, name: str) -> tuple[tuple[Array, Array], ...]:
+def _recordings(run: RunTraces, name: str) -> tuple[tuple[Array, Array], ...]:
     """Return the recordings of the trace `name`, cut to the time of the run."""
     found = []
     for probe, series in run.recordings:
@@ -75,7 +76,7 @@ def errors(path: Path, runs: Sequence[Results], *, loglog: bool) -> None:
     draw(path, [panel], [run.folder for run in runs], units, log_time=loglog)
 
 
-def _common_units(runs: Sequence[Results]) -> AxisUnits:
+def _common_units(runs: Sequence[RunTraces]) -> AxisUnits:
     if len({run.units for run in runs}) > 1:
         raise InputError(
             "some of these runs are in ms and mV, and some have no units. Plot them apart."

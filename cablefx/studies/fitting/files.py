@@ -13,6 +13,7 @@ from cablefx.output.reporter import Reporter
 from cablefx.output.running import naming_the_file
 from cablefx.studies.fitting import report
 from cablefx.studies.fitting.driver import fit_case
+from cablefx.studies.fitting.picture import draw
 from cablefx.studies.fitting.results import Fit
 from cablefx.studies.fitting.stopped import STOPPED_CASE, kept_if_stopped
 from cablefx.support import ownership
@@ -53,33 +54,5 @@ def _write(fit: Fit, text: str | None, directory: Path) -> list[str]:
     else:
         ownership.claim(directory, names, released=[CASE])
     with writing(directory / PICTURE):
-        _draw(fit, directory / PICTURE)
+        draw(fit, directory / PICTURE)
     return names
-
-
-def _draw(fit: Fit, path: Path) -> None:
-    from cablefx.plots import fits  # matplotlib loads only on the rank that draws.
-
-    rivals = fit.classical.traces if fit.classical else [None] * len(fit.traces)
-    matches = [
-        fits.Match(
-            ours.name if ours.name.endswith(f":{ours.trace}") else f"{ours.name}, {ours.trace}",
-            ours.unit,
-            ours.times,
-            ours.recorded,
-            ours.fitted,
-            rival.fitted if rival else None,
-            is_integral=ours.trace in fit.case.problem.integrals,
-        )
-        for ours, rival in zip(fit.traces, rivals, strict=True)
-    ]
-    values = []
-    for key, estimate in fit.parameters.items():
-        name = key.removeprefix("membrane.").removeprefix("parameters.").removeprefix("model.")
-        amount = f"{report.shown(estimate)} {report.unit_of(key)}".rstrip()
-        remark = report.remark_on(estimate)
-        values.append((name, f"{amount} ({remark})" if remark else amount))
-    if fit.reference_time and not fit.case.problem.is_classical:
-        values.append(("reference time", f"{fit.reference_time:.4g} ms"))
-    headline = (fit.conclusion or "").partition(":")[0]
-    fits.picture(path, matches, values, headline)

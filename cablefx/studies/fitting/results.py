@@ -2,9 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from cablefx.model.case import Case
 from cablefx.support.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -102,3 +106,9 @@ class Fit:
     conclusion: str | None = None
     fits_within_noise: bool | None = None
     rivals: list[Rival] = field(default_factory=list)
+
+    def plot(self) -> "Figure":
+        """Draw the recordings, the fitted traces and the residuals, as in fit.png."""
+        from cablefx.studies.fitting.picture import draw  # It imports this module.
+
+        return draw(self, None)

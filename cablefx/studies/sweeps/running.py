@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from typing import TYPE_CHECKING
 
 from cablefx.model.case import Case, tables
 from cablefx.model.output_settings import time_limit
@@ -14,7 +15,8 @@ from cablefx.output.restart import identity
 from cablefx.output.restart.resume import Policy
 from cablefx.output.running import naming_the_file
 from cablefx.studies.sweeps import sharing
-from cablefx.studies.sweeps.combinations import Checking, Combination, combinations, shown
+from cablefx.studies.sweeps.combinations import Checking, Combination, combinations
+from cablefx.studies.sweeps.picture import SweepPicture, picture_of
 from cablefx.studies.sweeps.records import Record, Row, notes_of, rows_of
 from cablefx.studies.sweeps.store import FILES, PICTURE, Store, traces_text
 from cablefx.support.arrays import Array
@@ -23,10 +25,11 @@ from cablefx.support.parallel import from_root, on_root
 from cablefx.support.stopwatch import Stopwatch
 from cablefx.traces.kinds import traces_of
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # A sweep stops after this share of checkpoint.walltime, to have time for its table and picture.
 _WORKING_SHARE = 0.9
-# More lines than this would hide each other.
-_MOST_DRAWN = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,13 @@ class SweepResult:
     traces: list[dict[str, Array]]
     failures: list[str]
     notes: list[str]
+    _picture: SweepPicture | None = field(default=None, repr=False)
+
+    def plot(self) -> "Figure":
+        """Draw the finished runs' traces, and their peaks against the key, as in sweep.png."""
+        if self._picture is None:
+            raise InputError("plot: no run of this sweep has finished. Its `failures` say why.")
+        return self._picture.draw(None, self.traces.__getitem__)
 
 
 def run_sweep(
@@ -93,12 +103,15 @@ def run_sweep(
             reporter.progress(len(records), len(runs))
 
         rows = rows_of(runs, records)
-        finished = [run for run, row in zip(runs, rows, strict=True) if row["status"] == "done"]
+        finished = [(k, run) for k, run in enumerate(runs) if rows[k]["status"] == "done"]
+        picture = picture_of(finished, records)
         if store:
             guard.confirm()
             on_root(comm, lambda: store.conclude(rows))
-            on_root(comm, lambda: _draw(case, store, finished, records))
-            for run in finished if keep_traces else ():
+            if picture:
+                path = case.directory / PICTURE
+                on_root(comm, lambda: picture.draw(path, lambda k: _stored_traces(store, runs[k])))
+            for _, run in finished if keep_traces else ():
                 traces[run.number] = from_root(comm, partial(_stored_traces, store, run))
     failed = ((run, records.get(run.number, Record()).failure) for run in runs)
     return SweepResult(
@@ -106,6 +119,7 @@ def run_sweep(
         [traces.get(run.number, {}) for run in runs],
         [f"{run}: {failure}" for run, failure in failed if failure],
         [*(guard.notes if store else ()), *notes_of(runs, records)],
+        picture,
     )
 
 
@@ -168,33 +182,3 @@ def _add(store: Store, records: dict[int, Record], texts: list[dict[int, str]]) 
 def _stored_traces(store: Store, run: Combination) -> dict[str, Array]:
     names = ["t", *traces_of(run.case.problem)]
     return dict(zip(names, store.traces(run.number), strict=True))
-
-
-def _draw(
-    case: Case, store: Store, finished: Sequence[Combination], records: dict[int, Record]
-) -> None:
-    if not finished:
-        return
-    from cablefx.plots.sweep import Line, sweep_panels
-
-    lines = [
-        Line(
-            {key: v if isinstance(v, int | float) else shown(v) for key, v in run.values.items()},
-            _stored_traces(store, run),
-            records[run.number].figures,
-        )
-        for run in _spread(finished)
-    ]
-    sweep_panels(
-        case.directory / PICTURE,
-        lines,
-        len(finished),
-        described=traces_of(finished[0].case.problem),
-        is_neuron=case.problem.units.are_physical,
-    )
-
-
-def _spread(runs: Sequence[Combination]) -> Sequence[Combination]:
-    if len(runs) <= _MOST_DRAWN:
-        return runs
-    return [runs[k * (len(runs) - 1) // (_MOST_DRAWN - 1)] for k in range(_MOST_DRAWN)]

@@ -46,8 +46,7 @@ def on_files(files, config):
     for picture in (PICTURES / "gallery").glob("*.png"):
         put(f"images/gallery/{picture.name}", abs_src_path=str(picture))
     for picture in (PICTURES / "tutorials").glob("*.png"):
-        for stored in (DOCS / "tutorials").rglob(picture.name):
-            put(address(stored), abs_src_path=str(picture))
+        put(f"images/{picture.name}", abs_src_path=str(picture))
 
 
 def address(path):

@@ -33,10 +33,8 @@ def main():
     shared = digest(*SHARED_INPUTS, "scripts/docs/pictures.py")
     # Each worker starts its own MPI, which does not survive a fork.
     with ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as pool:
-        jobs = []
-        if TUTORIALS.exists():
-            inputs = shared + digest("docs/tutorials/*.md", "scripts/docs/tutorials.py")
-            jobs.append(pool.submit(cached, "tutorials", inputs, run_tutorials))
+        inputs = shared + digest("docs/tutorials/*.md", "scripts/docs/tutorials.py")
+        jobs = [pool.submit(cached, "tutorials", inputs, run_tutorials)]
         for demo, picture in entries.items():
             target = f"gallery/{demo}.png"
             jobs.append(pool.submit(cached, target, shared + picture, run_demo, demo, picture))
@@ -63,7 +61,6 @@ def cached(name, inputs, make, *arguments):
 
 
 def run_tutorials(folder):
-    folder.mkdir(exist_ok=True)
     subprocess.run([sys.executable, TUTORIALS, folder], check=True)
 
 

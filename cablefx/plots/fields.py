@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from cablefx.plots.painters import painter_for
-from cablefx.plots.results import Results, SnapshotMesh
+from cablefx.plots.results import Results, SnapshotMesh, in_order
 from cablefx.plots.style import canvas, saved, spans_decades
 from cablefx.plots.units import AxisUnits
 from cablefx.support.arrays import Array
@@ -94,7 +94,7 @@ def _snapshot(figure: Figure, run: Results, index: int) -> None:
 
 
 def _space_time(figure: Figure, run: Results, x: Array) -> None:
-    order = x.argsort()
+    order = in_order(x)
     snapshots = [run.snapshot(index) for index in _spread(len(run.snapshots))]
     times = np.array([t for t, _ in snapshots])
     values = np.array([u[order] for _, u in snapshots])

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from cablefx.plots.results import SnapshotMesh
+from cablefx.plots.results import SnapshotMesh, in_order
 from cablefx.plots.slices import middle_slice, triangles
 from cablefx.plots.units import AxisUnits
 from cablefx.support.arrays import Array
@@ -63,7 +63,7 @@ class LinePainter(Painter):
         self, figure: Figure, along: Array, label: str, units: AxisUnits, scale: Normalize
     ) -> None:
         super().__init__(figure.add_subplot(), units)
-        self._order = along.argsort()
+        self._order = in_order(along)
         x = along[self._order]
         # A first line across the whole scale sets limits that suit every snapshot.
         whole_scale = np.linspace(scale.vmin or 0, scale.vmax or 0, len(x))

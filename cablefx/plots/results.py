@@ -18,6 +18,14 @@ from cablefx.tables.files import read_series
 from cablefx.tables.series import Series
 from cablefx.traces.trace import as_recorded, traces_in
 
+# In radii. Half of a spherical soma is one radius long, and half of an outlined one a little more.
+_LONGEST_STUB = 3
+
+
+def in_order(along: Array) -> Array:
+    """The points that have a place along a cable, from its start to its end."""
+    return along.argsort()[: np.isfinite(along).sum()]
+
 
 @dataclass(frozen=True, eq=False)
 class SnapshotMesh:
@@ -47,7 +55,8 @@ class SnapshotMesh:
         """Each point's place along an unbranched cable, or None for any other mesh.
 
         On an interval that is x. In space it is the distance from the thicker end, or from the
-        end with the lower coordinates if both are alike.
+        end with the lower coordinates if both are alike. A soma lies across its cable as two
+        stubs, whose points get NaN.
         """
         if self.axes == 1:
             return self.points[:, 0]
@@ -55,21 +64,36 @@ class SnapshotMesh:
             return None
         cells_met = np.bincount(self.cells.ravel(), minlength=len(self.points))
         ends = np.flatnonzero(cells_met == 1)
-        if len(ends) != 2 or cells_met.max() > 2:
+        if len(ends) not in (2, 3):
             return None
         radius = np.zeros(len(self.points)) if self.radius is None else self.radius
-        start = min(ends, key=lambda end: (-radius[end].round(9), *self.points[end]))
         # With the sum of a point's two neighbours, the one behind gives the one ahead.
         neighbours = np.zeros(len(self.points), dtype=int)
         np.add.at(neighbours, self.cells, self.cells[:, ::-1])
-        chain = [start, neighbours[start]]
-        while cells_met[chain[-1]] == 2:
-            chain.append(neighbours[chain[-1]] - chain[-2])
-        if len(chain) < len(self.points):  # A separate ring has the rest.
+        arms = []
+        for end in sorted(ends, key=lambda end: (-radius[end].round(9), *self.points[end])):
+            arm = [int(end), neighbours[end]]
+            while cells_met[arm[-1]] == 2:
+                arm.append(neighbours[arm[-1]] - arm[-2])
+            arms.append(arm)
+        if len({point for arm in arms for point in arm}) < len(self.points):
             return None
-        places = np.zeros(len(chain))
-        places[chain[1:]] = np.linalg.norm(np.diff(self.points[chain], axis=0), axis=1).cumsum()
+        if len(arms) == 2 and cells_met.max() <= 2:
+            chain = arms[0]
+        elif len(arms) == 3 == cells_met.max() == cells_met[arms[0][-1]] and all(
+            self._distances(arm)[-1] <= _LONGEST_STUB * radius[arm[0]] for arm in arms[:2]
+        ):
+            chain = arms[2][::-1]
+        else:
+            return None
+        places = np.full(len(self.points), np.nan)
+        places[chain] = self._distances(chain)
         return places
+
+    def _distances(self, chain: list[int]) -> Array:
+        """The distance from the first of a chain of points to each of them."""
+        lengths = np.linalg.norm(np.diff(self.points[chain], axis=0), axis=1)
+        return np.concatenate([[0], lengths.cumsum()])
 
     def along_label(self, units: AxisUnits) -> str:
         """The label of an axis of `along`."""

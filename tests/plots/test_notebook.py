@@ -79,6 +79,14 @@ def test_an_unbranched_cell_gets_a_space_time_map():
     assert last.argmax() == 0
 
 
+def test_a_soma_is_no_branch():
+    axes = cablefx.solve(cell("ball-and-stick.swc"), SCHEME).plot("field").axes[0]
+    distance, voltage = axes.lines[0].get_data()
+    assert distance[0] == 0
+    assert distance[-1] == pytest.approx(408)  # The tip in the file, from the middle of the soma.
+    assert (np.diff(voltage) < 1e-9).all()
+
+
 def test_places_follow_a_bent_cable_from_its_thick_end():
     points = np.array([[3.0, 4, 0], [0, 0, 0], [3, 4, 2], [0, 0, 2]])
 

@@ -15,7 +15,7 @@ import cablefx
 ROOT = Path(__file__).resolve().parents[2]
 DOCS = ROOT / "docs"
 PICTURES = ROOT / "build" / "pictures"
-FRONT_PAGES = (ROOT / "README.md", DOCS / "README.md")
+RENAMED = {ROOT / "README.md": "index.md", DOCS / "README.md": "contents.md"}
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:)[^)#\s]+(?=[#)])")
 PICTURE = re.compile(r"<!-- picture of (\S+): \S+ -->")
 LANGUAGES = {".cff": "yaml", ".py": "python", ".sbatch": "bash", ".sh": "bash", ".toml": "toml"}
@@ -23,7 +23,7 @@ LANGUAGES = {".cff": "yaml", ".py": "python", ".sbatch": "bash", ".sh": "bash", 
 
 def on_config(config):
     """Take the navigation from the headings and lists of docs/README.md."""
-    config.nav = [{"Home": "index.md"}]
+    config.nav = [{"Home": "index.md"}, {"Contents": "contents.md"}]
     for section in (DOCS / "README.md").read_text("utf-8").split("\n## ")[1:]:
         links = re.findall(r"^- \[(.+?)\]\((.+?)\)", section, re.MULTILINE)
         pages = [{title: address((DOCS / target).resolve())} for title, target in links]
@@ -36,9 +36,8 @@ def on_files(files, config):
             files.remove(earlier)
         files.append(File.generated(config, uri, **source))
 
-    waiting = {ROOT / "README.md", *DOCS.rglob("*.md")} - {DOCS / "README.md"}
-    waiting |= linked_outside(DOCS / "README.md")
-    done = set(FRONT_PAGES[1:])
+    waiting = {ROOT / "README.md", *DOCS.rglob("*.md")}
+    done = set()
     while waiting:
         done.add(path := waiting.pop())
         put(address(path), content=markdown_of(path))
@@ -51,8 +50,8 @@ def on_files(files, config):
 
 def address(path):
     """Return the place of a file of the project among the site's sources."""
-    if path in FRONT_PAGES:
-        return "index.md"
+    if path in RENAMED:
+        return RENAMED[path]
     if path.is_relative_to(DOCS):
         return path.relative_to(DOCS).as_posix()
     return f"files/{path.relative_to(ROOT)}" + ("" if path.suffix == ".md" else ".md")

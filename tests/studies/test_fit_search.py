@@ -9,7 +9,7 @@ from cablefx.studies.fitting import uncertainty, verdicts
 from cablefx.studies.fitting.search import Minimum, Objective, search
 
 TIMES = np.linspace(0, 1, 20)
-PLAIN = {"unit": "mV", "baseline": "none", "injected": 0 * TIMES}
+PLAIN = {"unit": "mV", "measure": "mV", "baseline": "none", "injected": 0 * TIMES}
 
 
 class Ramp:

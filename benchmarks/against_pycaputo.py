@@ -6,6 +6,7 @@ ODEs. The error is the largest over a contender's outputs, of which both have as
 """
 
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -129,7 +130,9 @@ def our_process(steps, tolerance):
 
 def their_process(steps, grading):
     command = [sys.executable, "-m", "benchmarks.pycaputo_run", str(steps), str(grading)]
-    subprocess.run(command, check=True, timeout=3000)
+    # Without these, half of its time goes on memory that the allocator returns after each step.
+    keeping = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(10**9))
+    subprocess.run(command, check=True, timeout=3000, env=os.environ | keeping)
 
 
 def contest(target, rounds, lead):

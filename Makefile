@@ -9,7 +9,9 @@ demo:
 	$(BIN)/cablefx plot results/square
 	@echo "Open results/square/field.png to see the solution."
 
-# Tests that start several ranks run apart: ranks spin while they wait for a core.
+# Tests that start several ranks run apart: ranks spin while they wait for a core. Bytecode saves
+# each of the many processes from compiling the tests again.
+test: export PYTHONDONTWRITEBYTECODE :=
 test:
 	@sh scripts/setup.sh test
 	$(BIN)/ruff check .

@@ -9,11 +9,20 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from cablefx.expressions.parse import parse
-from cablefx.expressions.tree import ON_A_NEURON, Node, number
+from cablefx.expressions.tree import Node, number
 from cablefx.expressions.voltage import FARTHEST, of_voltage, parse_with_voltage
 from cablefx.model.kinetics import Kinetics
 from cablefx.model.validation import CaseTable, FrozenDict, validated, validation_context
-from cablefx.model.values import AnyCase, Check, Range, Whole, by_region, constant, undotted
+from cablefx.model.values import (
+    AnyCase,
+    Check,
+    Range,
+    Whole,
+    along_a_cell,
+    by_region,
+    constant,
+    undotted,
+)
 from cablefx.support.errors import InputError, at, excerpt
 
 # Products of conductances and times must stay far from overflow.
@@ -70,11 +79,8 @@ class Gate(CaseTable):
 
 def _density(value: object) -> float | str:
     """Validate a channel's density: a number from 0 up, or an expression that varies in space."""
-    if isinstance(value, str):
-        names = {**ON_A_NEURON, **validation_context().names}
-        if parse(value, names, tuple(ON_A_NEURON)).variables:
-            return value
-    given = constant(value)
+    if isinstance(given := along_a_cell(value), str):
+        return given
     if not 0 <= given <= LARGEST:
         raise InputError(f"{given:g} is out of range. Give a number in [0, {LARGEST:g}].")
     return given

@@ -8,12 +8,12 @@ from typing import Annotated
 import numpy as np
 
 from cablefx.expressions.parse import parse
-from cablefx.expressions.tree import ON_A_NEURON, Node, add, negate, number
+from cablefx.expressions.tree import Node, add, negate, number
 from cablefx.geometry.domain import Group, find_group
 from cablefx.model.channels import voltages_by_region
 from cablefx.model.passive import LARGEST, ByType, Passive
-from cablefx.model.validation import CaseTable, validated, validation_context
-from cablefx.model.values import Check, Positive, Range, by_region, constant
+from cablefx.model.validation import CaseTable, validated
+from cablefx.model.values import Check, Positive, Range, along_a_cell, by_region
 from cablefx.neuron.tracing import SOMA, TYPE_NAMES
 from cablefx.support.errors import InputError, at
 
@@ -23,11 +23,8 @@ _FAR = 2.0**17  # µm, beyond any cell.
 
 def _entry(value: object) -> float | str:
     """Validate a membrane property: a positive number, or an expression that varies in space."""
-    if isinstance(value, str):
-        names = {**ON_A_NEURON, **validation_context().names}
-        if parse(value, names, tuple(ON_A_NEURON)).variables:
-            return value
-    given = constant(value)
+    if isinstance(given := along_a_cell(value), str):
+        return given
     if not 0 < given <= LARGEST:
         raise InputError(f"{given:g} is out of range. Give a number in (0, {LARGEST:g}].")
     return given

@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator
 
-from cablefx.expressions.parse import parse
-from cablefx.expressions.tree import ON_A_NEURON
 from cablefx.model.channels import Memory, voltages_by_region
-from cablefx.model.validation import CaseTable, FrozenDict, validated, validation_context
-from cablefx.model.values import Check, File, by_name, by_region, constant, region_names
+from cablefx.model.validation import CaseTable, FrozenDict, validated
+from cablefx.model.values import (
+    Check,
+    File,
+    along_a_cell,
+    by_name,
+    by_region,
+    constant,
+    region_names,
+)
 from cablefx.support.errors import InputError, at, excerpt, suggestion
 from cablefx.support.parallel import Comm, from_root
 
@@ -25,19 +31,10 @@ _MOST_MECHANISMS = 200
 _HIGHEST_CONCENTRATION = 1e5
 
 
-def _entry(value: object) -> float | str:
-    """Validate a number, or an expression that varies along the cell."""
-    if isinstance(value, str):
-        names = {**ON_A_NEURON, **validation_context().names}
-        if parse(value, names, tuple(ON_A_NEURON)).variables:
-            return value
-    return constant(value)
-
-
 def _parameter(value: object) -> Varying:
     if isinstance(value, Mapping) and not value:
         raise InputError("the table names no region. Give one, as in { soma = 0.12 }.")
-    return by_region(value, _entry)
+    return by_region(value, along_a_cell)
 
 
 @validated(kw_only=True)

@@ -19,6 +19,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from cablefx.expressions.names import LARGEST_NUMBER
 from cablefx.expressions.parse import parse
+from cablefx.expressions.tree import ON_A_NEURON
 from cablefx.geometry.domain import Location, SwcPoint
 from cablefx.model.validation import validation_context
 from cablefx.support.errors import InputError, at, excerpt
@@ -93,6 +94,15 @@ def constant(value: object) -> float:
     if not abs(number) < LARGEST_NUMBER:
         raise InputError(f"this number is not finite. Give one below {LARGEST_NUMBER:g}.")
     return number
+
+
+def along_a_cell(value: object) -> float | str:
+    """Validate a number, or an expression in `distance` and `radius`, which stays text."""
+    if isinstance(value, str):
+        names = {**ON_A_NEURON, **validation_context().names}
+        if parse(value, names, tuple(ON_A_NEURON)).variables:
+            return value
+    return constant(value)
 
 
 def listed(value: object) -> list[object]:

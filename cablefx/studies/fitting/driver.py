@@ -7,20 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from cablefx.case.changes import changed
-from cablefx.fem.cache import reuse
 from cablefx.model.case import Case
 from cablefx.model.neuron import Neuron
 from cablefx.studies.fitting import quiet, rivals, verdicts
 from cablefx.studies.fitting.conclusion import concluded
 from cablefx.studies.fitting.models import Reassembled, by_its_own_run
 from cablefx.studies.fitting.results import Fit, FittedTrace
-from cablefx.studies.fitting.targets import Varied, orders_among, targets_of, varied_of
+from cablefx.studies.fitting.targets import (
+    Varied,
+    held_reference_time,
+    orders_among,
+    targets_of,
+    varied_of,
+)
 from cablefx.studies.fitting.task import Progress, Solved, Task
-from cablefx.support.arrays import Array
+from cablefx.support.arrays import Array, root_mean_square
 from cablefx.support.diagnostics import Diagnostics
 
 _CLASSICAL = {"model.gamma": 1.0, "model.kappa": 1.0}
-_REFERENCE_TIME = "membrane.reference_time"
 # Where each evaluation takes a run, there are fewer starts by default.
 STARTS = 5
 _STARTS_BY_RUNS = 3
@@ -35,7 +39,8 @@ def fit_case(case: Case, progress: Progress) -> Fit:
     began = time.perf_counter()
     diagnostics = Diagnostics()
     varied = varied_of(case)
-    task = _frozen(Task(case, targets_of(case, diagnostics), varied, progress))
+    task = Task(case, targets_of(case, diagnostics), varied, progress)
+    task = task.with_values(held_reference_time(case))
     for fact in diagnostics.facts:
         progress(fact)
     if orders := orders_among(case, varied):
@@ -69,15 +74,6 @@ def _against_classical_cables(task: Task, orders: Sequence[Varied]) -> Fit:
     return concluded(fit, orders, contest, beats_classical=beats_classical)
 
 
-def _frozen(task: Task) -> Task:
-    """Fix a neuron's default reference time, which would else move with rm and cm as they vary."""
-    problem = task.case.problem
-    if not isinstance(problem, Neuron) or problem.membrane.reference_time is not None:
-        return task
-    material = problem.material(reuse.space_of(problem).domain)
-    return task.with_values({_REFERENCE_TIME: material.reference_time})
-
-
 def _fitted(
     task: Task, orders: Sequence[str], extra_starts: Sequence[Mapping[str, float]]
 ) -> tuple[Task, Solved, Fit]:
@@ -109,15 +105,16 @@ def _distance(task: Task, solved: Solved, traces: Sequence[Array]) -> tuple[floa
     gaps = [trace - model(solved.values) for trace, model in zip(traces, task.models, strict=True)]
     fitted = solved.objective.traces(solved.minima[0].point)
     allowed = [
-        max(_SHARE_OF_RMS * _rms(ours - target.values), _SHARE_OF_SPAN * np.ptp(target.values))
+        max(
+            _SHARE_OF_RMS * root_mean_square(ours - target.values),
+            _SHARE_OF_SPAN * np.ptp(target.values),
+        )
         for ours, target in zip(fitted, task.targets, strict=True)
     ]
-    is_notable = any(not _rms(gap) <= most for gap, most in zip(gaps, allowed, strict=True))
-    return _rms(np.concatenate(gaps)), is_notable
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+    is_notable = any(
+        not root_mean_square(gap) <= most for gap, most in zip(gaps, allowed, strict=True)
+    )
+    return root_mean_square(np.concatenate(gaps)), is_notable
 
 
 def _described(task: Task, solved: Solved, orders: Sequence[str]) -> Fit:

@@ -7,7 +7,7 @@ import numpy as np
 from cablefx.case.changes import changed
 from cablefx.model.neuron import Neuron
 from cablefx.studies.fitting.targets import Target
-from cablefx.support.arrays import Array
+from cablefx.support.arrays import Array, root_mean_square
 
 _FEWEST_SAMPLES = 8
 # Residuals are within the noise up to so many times it. A quiet start is shorter than the window,
@@ -34,7 +34,7 @@ def noise_of(target: Target) -> float | None:
 def is_within_noise(targets: Sequence[Target], traces: Sequence[Array]) -> bool | None:
     """Whether all traces match their recordings as well as the noise allows; None if unmeasured."""
     verdicts = [
-        np.sqrt(np.mean((trace - target.values) ** 2)) <= _allowed_rms(target, noise)
+        root_mean_square(trace - target.values) <= _allowed_rms(target, noise)
         for target, trace in zip(targets, traces, strict=True)
         if (noise := noise_of(target))
     ]
@@ -45,7 +45,7 @@ def misfit_notes(targets: Sequence[Target], traces: Sequence[Array]) -> list[str
     """Say which recordings the traces miss by more than the noise allows."""
     return [
         f"The model does not fit {target.name} within the noise: the rms is "
-        f"{np.sqrt(np.mean((trace - target.values) ** 2)):.3g}, and the noise before the stimulus "
+        f"{root_mean_square(trace - target.values):.3g}, and the noise before the stimulus "
         f"is {noise_of(target):.3g}. The values may be off by more than their intervals."
         for target, trace in zip(targets, traces, strict=True)
         if is_within_noise([target], [trace]) is False

@@ -8,14 +8,13 @@ membrane is no special case: such a rival has about as many parameters, and is j
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from cablefx.studies.fitting import quiet
 from cablefx.studies.fitting.flaws import IN_THE_CELL, LEAK, SHUNT, SPINES, with_room_for_flaws
 from cablefx.studies.fitting.offsets import BRIDGE, DRIFT, OFFSET
 from cablefx.studies.fitting.results import Rival
 from cablefx.studies.fitting.task import Solved, Task
 from cablefx.studies.fitting.uncertainty import excesses, is_decisive
+from cablefx.support.arrays import root_mean_square
 
 ALL = "all"
 _OF_THE_RECORDING = {"offset": (OFFSET,), "drift": (OFFSET, DRIFT), "bridge": (BRIDGE,)}
@@ -46,7 +45,7 @@ def beats(better: Solved, worse: Solved, orders: Sequence[str]) -> bool:
         return False
     best = better.objective.linearised(better.minima[0].point)
     residuals = worse.objective.residuals(worse.minima[0].point)
-    if np.sqrt(np.mean((residuals - best.residuals) ** 2)) < _SAME_TRACE:
+    if root_mean_square(residuals - best.residuals) < _SAME_TRACE:
         return False
     freedom = max(_count_of_parameters(better) - _count_of_parameters(worse), len(orders))
     return is_decisive(excesses(best, [residuals])[0], freedom)

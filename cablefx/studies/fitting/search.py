@@ -11,7 +11,7 @@ from cablefx.studies.fitting.models import Model
 from cablefx.studies.fitting.offsets import Offsets
 from cablefx.studies.fitting.targets import Target, Varied
 from cablefx.studies.fitting.uncertainty import Linearised
-from cablefx.support.arrays import Array
+from cablefx.support.arrays import Array, root_mean_square
 from cablefx.support.errors import InputError, RunError
 
 # Positive bounds that span more than this factor are searched by their logarithm.
@@ -107,7 +107,7 @@ class Objective:
             if not np.isfinite(misfit).all():
                 raise RunError(f"the model is not finite at {values}")
             self._latest = point.tobytes(), misfit * (self.weights / self.size)
-            rms = self.size * float(np.sqrt(np.mean(self._latest[1] ** 2)))
+            rms = self.size * root_mean_square(self._latest[1])
             watching.evaluated({} if self._is_rival else values, rms)
         return self._latest[1]
 
@@ -207,7 +207,7 @@ def descend(
 
 
 def _at(objective: Objective, point: Array, *, has_converged: bool) -> Minimum:
-    rms = float(np.sqrt(np.mean(objective.residuals(point) ** 2)))
+    rms = root_mean_square(objective.residuals(point))
     return Minimum(point, rms, has_converged)
 
 

@@ -5,11 +5,10 @@ from contextlib import contextmanager
 
 from cablefx.case.changes import changed
 from cablefx.case.saving import case_text
-from cablefx.fem.cache import reuse
 from cablefx.model.case import Case
-from cablefx.model.neuron import Neuron
 from cablefx.output.files import write_text
 from cablefx.output.guard import Guard
+from cablefx.studies.fitting.targets import held_reference_time
 from cablefx.studies.fitting.watching import Trial, Watch, watched
 from cablefx.support.errors import RunError, StoppedError
 from cablefx.support.parallel import on_root
@@ -50,13 +49,7 @@ def _best_lines(watch: Watch) -> list[str]:
 
 def _keep(case: Case, best: Trial, guard: Guard) -> str:
     """Write the case with the best values, and return a sentence on where it is or why not."""
-    values = dict(best.values)
-    problem = case.problem
-    if isinstance(problem, Neuron) and problem.membrane.reference_time is None:
-        # The fit held it at the first guess's, and by default it would move with rm and cm.
-        material = problem.material(reuse.space_of(problem).domain)
-        values["membrane.reference_time"] = material.reference_time
-    text = case_text(changed(case, values))
+    text = case_text(changed(case, {**best.values, **held_reference_time(case)}))
     if text is None:
         return "They are not saved, as the case holds objects from Python."
     path = guard.directory / STOPPED_CASE

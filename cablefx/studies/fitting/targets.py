@@ -242,6 +242,15 @@ def varied_of(case: Case) -> list[Varied]:
     return list(varied.values())
 
 
+def held_reference_time(case: Case) -> dict[str, float]:
+    """The key that fixes a neuron's default reference time, which would move with rm and cm."""
+    problem = case.problem
+    if not isinstance(problem, Neuron) or problem.membrane.reference_time is not None:
+        return {}
+    material = problem.material(reuse.space_of(problem).domain)
+    return {"membrane.reference_time": material.reference_time}
+
+
 def orders_among(case: Case, varied: Sequence[Varied]) -> list[Varied]:
     """The varied keys that change γ or κ."""
 
